@@ -11,15 +11,15 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/carry"
+	"powxy/internal/challenge"
+	"powxy/internal/challenge/form"
 	"powxy/internal/client"
 	"powxy/internal/config"
+	"powxy/internal/config/plan"
 	"powxy/internal/forward"
-	"powxy/internal/grant"
-	"powxy/internal/kinds"
+	"powxy/internal/load/queue"
 	"powxy/internal/pages"
-	"powxy/internal/plan"
-	"powxy/internal/queue"
+	"powxy/internal/pass"
 )
 
 // challenge answers with v.way, at the URL that was asked for.
@@ -169,9 +169,9 @@ func (v *visit) accept(answer client.Answer) (token, refusal) {
 	if err := way.Visible.Verify(&v.Visit, t.ticket(), answer.Reply); err != nil {
 		way.Counters.Failed()
 		switch {
-		case errors.Is(err, kinds.ErrBroken):
+		case errors.Is(err, challenge.ErrBroken):
 			return t, refusal{http.StatusBadGateway, pages.HelperBroken}
-		case errors.Is(err, kinds.ErrEarly):
+		case errors.Is(err, challenge.ErrEarly):
 			return t, refusal{http.StatusForbidden, pages.TooEarly}
 		}
 		return t, refusal{http.StatusForbidden, pages.WrongAnswer}
@@ -195,11 +195,11 @@ func (v *visit) accept(answer client.Answer) (token, refusal) {
 	return t, refusal{}
 }
 
-func (v *visit) grantFor(t *token, way *plan.Way) grant.Grant {
-	return grant.Grant{
+func (v *visit) grantFor(t *token, way *plan.Way) pass.Grant {
+	return pass.Grant{
 		ID: t.id, Challenge: way.Terms.Challenge, Host: t.host, Time: v.Now.UnixMilli(),
 		Difficulty: uint8(t.difficulty), Overtaken: way.Terms.Ordinary && t.difficulty < way.Terms.Difficulty,
-		Clients: [2]grant.Client{t.client, v.Clients[0]},
+		Clients: [2]pass.Client{t.client, v.Clients[0]},
 	}
 }
 
@@ -213,7 +213,7 @@ func (v *visit) setPass(h http.Header) {
 	if v.Scheme == "https" {
 		attributes = "; HttpOnly; SameSite=Lax; Secure"
 	}
-	seconds := strconv.FormatInt(int64((v.g.Ledger.Longest+grant.GracePeriod)/time.Second), 10)
+	seconds := strconv.FormatInt(int64((v.g.Ledger.Longest+pass.GracePeriod)/time.Second), 10)
 	h["Set-Cookie"] = append(h["Set-Cookie"], cookieName+"="+v.g.sealPass(v.Pass)+"; Path=/; Max-Age="+seconds+attributes)
 }
 
@@ -246,7 +246,7 @@ func (v *visit) followUp(route string) {
 // same challenge again.
 func (v *visit) standing(t *token, way *plan.Way) (word string, why pages.Notice) {
 	word, why = "none", pages.Cookies
-	for g := range v.Grants(&grant.Terms{Challenge: way.Terms.Challenge, Difficulty: t.difficulty}) {
+	for g := range v.Grants(&pass.Terms{Challenge: way.Terms.Challenge, Difficulty: t.difficulty}) {
 		if g.Time < t.issued.UnixMilli() {
 			continue
 		}
@@ -283,7 +283,7 @@ func (v *visit) readWithin(limit time.Duration) {
 
 // wrap seals a posted form for the challenge page, or tells the visitor that nothing was sent.
 func (v *visit) wrap() bool {
-	err := carry.ErrNotAForm
+	err := form.ErrNotAForm
 	switch {
 	case v.answered != 0:
 		// The upstream has had the post, and expect= refused what it answered.
@@ -302,7 +302,7 @@ func (v *visit) wrap() bool {
 // that came with it. If that is stale the rules will show a fresh challenge.
 func (v *visit) unwrap() bool {
 	v.readWithin(formTimeout)
-	if !carry.IsWrapper(v.R) {
+	if !form.IsWrapper(v.R) {
 		v.readWithin(0)
 		return true
 	}
@@ -319,9 +319,9 @@ func (v *visit) carried(err error) bool {
 	}
 	v.linger = v.R.Header["Expect"] == nil
 	switch {
-	case errors.Is(err, carry.ErrCrossSite):
+	case errors.Is(err, form.ErrCrossSite):
 		v.notice(http.StatusForbidden, pages.NotSentCrossSite)
-	case errors.Is(err, carry.ErrTooLarge):
+	case errors.Is(err, form.ErrTooLarge):
 		v.notice(http.StatusRequestEntityTooLarge, pages.NotSentTooLarge)
 	default:
 		v.notice(http.StatusForbidden, pages.NotSent)

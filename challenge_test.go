@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"powxy/internal/puzzle"
+	"powxy/internal/challenge/pow"
 )
 
 func TestOnlyANavigationGetsThePage(t *testing.T) {
@@ -111,7 +111,7 @@ func TestBadAnswersEarnNothing(t *testing.T) {
 	c := s.visitor("192.0.2.1")
 	p := c.get("/o/r?x=1").puzzle(t)
 	var short []byte
-	for i := 0; !puzzle.Verify(&p.identifier, short, 7) || puzzle.Verify(&p.identifier, short, 8); i++ {
+	for i := 0; !pow.Verify(&p.identifier, short, 7) || pow.Verify(&p.identifier, short, 8); i++ {
 		short = fmt.Append(nil, i)
 	}
 	foreign := newSite(t).visitor("192.0.2.1").get("/").puzzle(t)

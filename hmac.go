@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"powxy/internal/grant"
-	"powxy/internal/keys"
-	"powxy/internal/kinds"
+	"powxy/internal/challenge"
+	"powxy/internal/pass"
+	"powxy/internal/pass/keys"
 )
 
 // The layouts below are stored in visitors' browsers, so a later release must
@@ -40,13 +40,13 @@ func newSigner(ring *keys.Ring) *signer {
 
 // appendClients appends the client's identifier under each key, since its
 // grants may be older than the signing key.
-func (s *signer) appendClients(ids []grant.Client, network netip.Prefix, userAgent string) []grant.Client {
+func (s *signer) appendClients(ids []pass.Client, network netip.Prefix, userAgent string) []pass.Client {
 	var buf [256]byte
 	addr := network.Addr().As16()
 	msg := append(append(buf[:0], addr[:]...), userAgent...)
 	for key := range s.clients.Keys() {
 		sum := s.clients.SumWith(key, msg)
-		ids = append(ids, grant.Client(sum[:]))
+		ids = append(ids, pass.Client(sum[:]))
 	}
 	return ids
 }
@@ -59,8 +59,8 @@ type token struct {
 	ruleDifficulty int // the rule's own, or -1
 	issued         time.Time
 	id             [16]byte // random; becomes the ID of the grant
-	client         grant.Client
-	host           grant.Tag
+	client         pass.Client
+	host           pass.Tag
 	returnPath     string
 
 	text string // signed
@@ -89,8 +89,8 @@ func (s *signer) openToken(text string) (token, bool) {
 		ruleDifficulty: int(int8(msg[2])),
 		issued:         time.UnixMilli(readTime(msg[3:])),
 		id:             [16]byte(msg[9:]),
-		client:         grant.Client(msg[25:]),
-		host:           grant.Tag(msg[37:]),
+		client:         pass.Client(msg[25:]),
+		host:           pass.Tag(msg[37:]),
 		challenge:      names[:msg[45]],
 		returnPath:     names[msg[45]:],
 		text:           text,
@@ -98,23 +98,23 @@ func (s *signer) openToken(text string) (token, bool) {
 }
 
 func (t *token) expired(now time.Time) bool {
-	return now.Sub(t.issued) > grant.TokenLifetime
+	return now.Sub(t.issued) > pass.TokenLifetime
 }
 
 // ticket returns what a kind may know of the token, with the puzzle's identifier.
-func (t *token) ticket() kinds.Ticket {
+func (t *token) ticket() challenge.Ticket {
 	var buf [512]byte
-	return kinds.Ticket{
+	return challenge.Ticket{
 		Challenge: t.challenge, Token: t.text, Difficulty: t.difficulty, Issued: t.issued,
 		Identifier: sha256.Sum256(append(buf[:0], t.text...)),
 	}
 }
 
 // sealPass returns the value of the cookie.
-func (s *signer) sealPass(pass grant.Pass) string {
-	var buf [1 + grant.Max*grantSize + sha256.Size]byte
+func (s *signer) sealPass(grants pass.Pass) string {
+	var buf [1 + pass.Max*grantSize + sha256.Size]byte
 	msg := append(buf[:0], passVersion)
-	for _, g := range pass {
+	for _, g := range grants {
 		var flags byte
 		if g.Overtaken {
 			flags = 1
@@ -128,8 +128,8 @@ func (s *signer) sealPass(pass grant.Pass) string {
 
 // appendGrants appends the grants of every cookie that we signed. A browser can
 // send several of one name, and a sibling domain may have set one of them.
-func (s *signer) appendGrants(pass grant.Pass, cookies []string) grant.Pass {
-	var buf [1 + grant.Max*grantSize + sha256.Size]byte
+func (s *signer) appendGrants(grants pass.Pass, cookies []string) pass.Pass {
+	var buf [1 + pass.Max*grantSize + sha256.Size]byte
 	tried := 0
 	for _, cookie := range cookies {
 		if len(cookie) < grantSize || len(cookie) > 2*len(buf) {
@@ -142,18 +142,18 @@ func (s *signer) appendGrants(pass grant.Pass, cookies []string) grant.Pass {
 		if !ok || len(msg)%grantSize != 1 || msg[0] != passVersion {
 			continue
 		}
-		for msg = msg[1:]; len(msg) > 0 && len(pass) < grant.Max; msg = msg[grantSize:] {
-			g := grant.Grant{
-				ID: [16]byte(msg), Challenge: grant.Tag(msg[16:]), Host: grant.Tag(msg[24:]),
+		for msg = msg[1:]; len(msg) > 0 && len(grants) < pass.Max; msg = msg[grantSize:] {
+			g := pass.Grant{
+				ID: [16]byte(msg), Challenge: pass.Tag(msg[16:]), Host: pass.Tag(msg[24:]),
 				Time: readTime(msg[32:]), Difficulty: msg[38], Overtaken: msg[39]&1 != 0,
-				Clients: [2]grant.Client{grant.Client(msg[40:]), grant.Client(msg[52:])},
+				Clients: [2]pass.Client{pass.Client(msg[40:]), pass.Client(msg[52:])},
 			}
-			if !slices.Contains(pass, g) {
-				pass = append(pass, g)
+			if !slices.Contains(grants, g) {
+				grants = append(grants, g)
 			}
 		}
 	}
-	return pass
+	return grants
 }
 
 // A time is 48 bits of Unix milliseconds.
@@ -166,12 +166,12 @@ func readTime(b []byte) int64 {
 }
 
 // Ticket opens a live token for a kind's own routes.
-func (g *gate) Ticket(text string) (kinds.Ticket, bool) {
+func (g *gate) Ticket(text string) (challenge.Ticket, bool) {
 	t, ok := g.openToken(text)
 	return t.ticket(), ok && !t.expired(g.Now())
 }
 
 // Secret returns a key for one challenge, which its client cannot work out.
-func (g *gate) Secret(t kinds.Ticket) [32]byte {
+func (g *gate) Secret(t challenge.Ticket) [32]byte {
 	return g.secrets.Sum(t.Identifier[:])
 }

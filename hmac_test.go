@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"powxy/internal/grant"
-	"powxy/internal/keys"
+	"powxy/internal/pass"
+	"powxy/internal/pass/keys"
 )
 
 // The key of the vectors in docs/protocol.md: the bytes 0 to 31.
@@ -27,21 +27,21 @@ func vectorSigner() *signer {
 func sampleToken(s *signer) token {
 	t := token{
 		challenge: "pow", difficulty: 20, ruleDifficulty: -1, issued: time.UnixMilli(1796126400000),
-		id: [16]byte([]byte("0123456789abcdef")), client: s.appendClients(nil, netip.MustParsePrefix("192.0.2.1/32"), "curl/8")[0], host: grant.TagOf("forge.test"),
+		id: [16]byte([]byte("0123456789abcdef")), client: s.appendClients(nil, netip.MustParsePrefix("192.0.2.1/32"), "curl/8")[0], host: pass.TagOf("forge.test"),
 		returnPath: "/o/r?x=1",
 	}
 	s.sealToken(&t)
 	return t
 }
 
-func samplePass(n int) (pass grant.Pass) {
+func samplePass(n int) (grants pass.Pass) {
 	for i := range n {
-		pass = append(pass, grant.Grant{
-			ID: [16]byte{byte(i), 15: 1}, Challenge: grant.TagOf("pow"), Host: grant.TagOf("forge.test"),
-			Time: 1796126400000 + int64(i), Difficulty: uint8(20 + i), Overtaken: i%2 == 1, Clients: [2]grant.Client{{1, 11: 2}, {3, 11: 4}},
+		grants = append(grants, pass.Grant{
+			ID: [16]byte{byte(i), 15: 1}, Challenge: pass.TagOf("pow"), Host: pass.TagOf("forge.test"),
+			Time: 1796126400000 + int64(i), Difficulty: uint8(20 + i), Overtaken: i%2 == 1, Clients: [2]pass.Client{{1, 11: 2}, {3, 11: 4}},
 		})
 	}
-	return pass
+	return grants
 }
 
 func TestTokensAndPassesReadBackWhole(t *testing.T) {
@@ -50,7 +50,7 @@ func TestTokensAndPassesReadBackWhole(t *testing.T) {
 	if got, ok := s.openToken(want.text); !ok || got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	for n := 1; n <= grant.Max; n++ {
+	for n := 1; n <= pass.Max; n++ {
 		if got := s.appendGrants(nil, []string{s.sealPass(samplePass(n))}); !slices.Equal(got, samplePass(n)) {
 			t.Errorf("%d grants: got %+v", n, got)
 		}
@@ -114,8 +114,8 @@ func FuzzCookie(f *testing.F) {
 		if s.appendGrants(nil, []string{text}) != nil && text != good {
 			t.Fatalf("%q was accepted", text)
 		}
-		if pass := s.appendGrants(nil, []string{s.passes.Seal([]byte(text)), good}); len(pass) == 0 || len(pass) > grant.Max {
-			t.Fatalf("%d grants", len(pass))
+		if grants := s.appendGrants(nil, []string{s.passes.Seal([]byte(text)), good}); len(grants) == 0 || len(grants) > pass.Max {
+			t.Fatalf("%d grants", len(grants))
 		}
 	})
 }
@@ -124,11 +124,11 @@ func TestTheManualsVectorsHold(t *testing.T) {
 	s := vectorSigner()
 	tok := sampleToken(s)
 	identifier := tok.ticket().Identifier
-	pass := s.sealPass(grant.Pass{{
-		ID: tok.id, Challenge: grant.TagOf("pow"), Host: tok.host, Time: tok.issued.UnixMilli() + 1000,
-		Difficulty: 20, Clients: [2]grant.Client{tok.client, tok.client},
+	cookie := s.sealPass(pass.Pass{{
+		ID: tok.id, Challenge: pass.TagOf("pow"), Host: tok.host, Time: tok.issued.UnixMilli() + 1000,
+		Difficulty: 20, Clients: [2]pass.Client{tok.client, tok.client},
 	}})
-	want := fmt.Sprintf("client     %x\ntoken      %s\nidentifier %s\npass       %s\n", tok.client, tok.text, base64.StdEncoding.EncodeToString(identifier[:]), pass)
+	want := fmt.Sprintf("client     %x\ntoken      %s\nidentifier %s\npass       %s\n", tok.client, tok.text, base64.StdEncoding.EncodeToString(identifier[:]), cookie)
 	if manual, err := os.ReadFile("docs/protocol.md"); err != nil || !strings.Contains(string(manual), want) {
 		t.Errorf("the format has changed, which would end every pass (%v):\n%s", err, want)
 	}

@@ -25,19 +25,19 @@ import (
 	"syscall"
 	"time"
 
-	"powxy/internal/admin"
-	"powxy/internal/carry"
+	"powxy/internal/challenge/form"
+	"powxy/internal/cli/demo"
+	"powxy/internal/cli/explain"
+	"powxy/internal/cli/solve"
 	"powxy/internal/config"
-	"powxy/internal/demo"
-	"powxy/internal/explain"
+	"powxy/internal/config/listeners"
+	"powxy/internal/config/plan"
 	"powxy/internal/forward"
-	"powxy/internal/heap"
-	"powxy/internal/keys"
 	"powxy/internal/listen"
-	"powxy/internal/lograte"
-	"powxy/internal/plan"
-	"powxy/internal/ports"
-	"powxy/internal/solve"
+	"powxy/internal/listen/heap"
+	"powxy/internal/monitor"
+	"powxy/internal/monitor/lograte"
+	"powxy/internal/pass/keys"
 	"powxy/internal/store"
 	"powxy/internal/textfile"
 )
@@ -106,12 +106,12 @@ type daemon struct {
 	log       *slog.Logger
 	level     slog.LevelVar
 	observed  *slog.Logger
-	addresses *admin.AddressWatch
-	decisions atomic.Pointer[admin.DecisionLog]
-	ports     *ports.Ports
+	addresses *monitor.AddressWatch
+	decisions atomic.Pointer[monitor.DecisionLog]
+	ports     *listeners.Ports
 	demo      *demo.Site
 	forwarder forward.Forwarder
-	room      carry.Room
+	room      form.Room
 	visits    sync.Pool
 }
 
@@ -122,9 +122,9 @@ func newDaemon(cfg *config.Config, logs io.Writer, now func() time.Time) *daemon
 	if d.log = slog.New(slog.NewTextHandler(logs, options)); cfg.LogJSON {
 		d.log = slog.New(slog.NewJSONHandler(logs, options))
 	}
-	d.observed, d.addresses = lograte.PerMinute(600, d.log, now), admin.NewAddressWatch(d.log)
-	d.services = plan.Services{Files: files, Recorder: admin.NewRecorder(now), Log: lograte.New(d.log, now), Now: now}
-	d.ports = ports.New(d.log, d.services.Log)
+	d.observed, d.addresses = lograte.PerMinute(600, d.log, now), monitor.NewAddressWatch(d.log)
+	d.services = plan.Services{Files: files, Recorder: monitor.NewRecorder(now), Log: lograte.New(d.log, now), Now: now}
+	d.ports = listeners.New(d.log, d.services.Log)
 	return d
 }
 
@@ -137,7 +137,7 @@ func (d *daemon) build(cfg *config.Config, ring *keys.Ring) (g *gate, err error)
 	if old := d.current.Load(); old != nil {
 		running = old.Plan
 	}
-	g = &gate{signer: newSigner(ring), daemon: d, carrier: carry.Carrier{MAC: ring.MAC("form"), Store: d.services.Store, Room: &d.room}}
+	g = &gate{signer: newSigner(ring), daemon: d, carrier: form.Carrier{MAC: ring.MAC("form"), Store: d.services.Store, Room: &d.room}}
 	if g.Plan, err = plan.Build(cfg, d.services, ring, g, running); err != nil {
 		return nil, usageError{err}
 	}
@@ -210,7 +210,7 @@ func serve(args []string) error {
 	if err := d.load(cfg); err != nil {
 		return err
 	}
-	if err := d.ports.Open(cfg, d, admin.Handler(d.services.Recorder, d.state)); err != nil {
+	if err := d.ports.Open(cfg, d, monitor.Handler(d.services.Recorder, d.state)); err != nil {
 		return err
 	}
 	if cfg.Demo {
@@ -295,15 +295,15 @@ func (d *daemon) openDecisionLog(cfg *config.Config) (err error) {
 	case log != nil:
 		err = log.Reopen(cfg.DecisionLog, cfg.DecisionLogTruncate)
 	default:
-		log, err = admin.OpenDecisionLog(cfg.DecisionLog, cfg.DecisionLogTruncate, d.services.Log)
+		log, err = monitor.OpenDecisionLog(cfg.DecisionLog, cfg.DecisionLogTruncate, d.services.Log)
 		d.decisions.Store(log)
 	}
 	return err
 }
 
-func (d *daemon) state() admin.State {
+func (d *daemon) state() monitor.State {
 	g := d.current.Load()
-	return admin.State{Version: version, Observe: g.Config.Observe, Store: g.Store.Stats(), Sites: g.Sites()}
+	return monitor.State{Version: version, Observe: g.Config.Observe, Store: g.Store.Stats(), Sites: g.Sites()}
 }
 
 func (d *daemon) close() {

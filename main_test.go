@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
+	"powxy/internal/challenge/pow"
 	"powxy/internal/config"
-	"powxy/internal/keys"
-	"powxy/internal/puzzle"
+	"powxy/internal/pass/keys"
 	"powxy/internal/store"
 )
 
@@ -201,7 +201,7 @@ func (r response) puzzle(t testing.TB) offered {
 }
 
 func (p offered) nonce() string {
-	nonce, _ := puzzle.Solve(context.Background(), &p.identifier, p.bits, nil)
+	nonce, _ := pow.Solve(context.Background(), &p.identifier, p.bits, nil)
 	return base64.StdEncoding.EncodeToString(nonce)
 }
 

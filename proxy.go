@@ -7,18 +7,18 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/admin"
 	"powxy/internal/admit"
-	"powxy/internal/carry"
+	"powxy/internal/challenge"
+	"powxy/internal/challenge/form"
 	"powxy/internal/client"
+	"powxy/internal/client/hosts"
+	"powxy/internal/config/plan"
 	"powxy/internal/forward"
-	"powxy/internal/grant"
-	"powxy/internal/hosts"
-	"powxy/internal/kinds"
+	"powxy/internal/load/queue"
+	"powxy/internal/monitor"
 	"powxy/internal/pages"
-	"powxy/internal/plan"
+	"powxy/internal/pass"
 	"powxy/internal/policy"
-	"powxy/internal/queue"
 )
 
 const cookieName = "powxy"
@@ -28,7 +28,7 @@ type gate struct {
 	*plan.Plan
 	*signer
 	*daemon
-	carrier carry.Carrier
+	carrier form.Carrier
 }
 
 // A visit is one request on its way through the gate. Visits are reused.
@@ -37,12 +37,12 @@ type visit struct {
 	g      *gate
 	origin client.Origin
 	target client.Target
-	form   *carry.Form // that it carries through a challenge
-	held   int64       // bytes of the carrier's room
+	form   *form.Form // that it carries through a challenge
+	held   int64      // bytes of the carrier's room
 
 	rules   []*policy.Rule // that matched
 	rule    *plan.Rule     // that decided
-	outcome admin.Outcome
+	outcome monitor.Outcome
 	way     *plan.Way     // to show, if Challenged
 	wait    time.Duration // to ask for, if Limited
 
@@ -53,7 +53,7 @@ type visit struct {
 	// These are handed on by pointer, and would otherwise be allocated each time.
 	request policy.Request
 	trip    forward.Trip
-	offer   kinds.Offer
+	offer   challenge.Offer
 	hooks   hooks
 }
 
@@ -108,7 +108,7 @@ func (v *visit) identify(r *http.Request) (readable bool) {
 	v.target, readable = client.ParseTarget(r.RequestURI)
 	v.R, v.Addr, v.Scheme, v.Host = r, v.origin.Addr, v.origin.Scheme, hosts.Name(r.Host)
 	v.RawPath, v.RawQuery = v.target.Path, v.target.Query
-	v.Network, v.HostTag = cfg.Widths.Network(v.Addr), grant.TagOf(v.Host)
+	v.Network, v.HostTag = cfg.Widths.Network(v.Addr), pass.TagOf(v.Host)
 
 	var found [2]string
 	cookies := client.TakeCookie(r.Header, cookieName, found[:0])
@@ -127,7 +127,7 @@ func (v *visit) guard() {
 	switch {
 	case !known:
 		v.notice(http.StatusMisdirectedRequest, pages.UnknownSite)
-	case carry.MayBeWrapper(v.R) && !v.unwrap():
+	case form.MayBeWrapper(v.R) && !v.unwrap():
 	case v.decide() || v.g.Config.Observe:
 		v.forward(upstream)
 	default:
@@ -146,15 +146,15 @@ func (v *visit) decide() bool {
 	for _, matched := range v.rules {
 		switch v.rule = v.g.Rule(matched); v.rule.Action {
 		case policy.Allow:
-			v.outcome = admin.Allowed
+			v.outcome = monitor.Allowed
 		case policy.Meter:
 			v.outcome, v.way, v.wait = v.Meter(v.rule)
 		case policy.Challenge, policy.Require:
 			v.outcome, v.way = v.Challenge(v.rule)
 		case policy.Deny:
-			v.outcome = admin.Denied
+			v.outcome = monitor.Denied
 		case policy.Drop:
-			v.outcome = admin.Dropped
+			v.outcome = monitor.Dropped
 		}
 		if !v.admitted() {
 			v.Refund()
@@ -165,7 +165,7 @@ func (v *visit) decide() bool {
 }
 
 func (v *visit) admitted() bool {
-	return v.outcome < admin.Challenged
+	return v.outcome < monitor.Challenged
 }
 
 func (v *visit) forward(upstream *forward.Upstream) {
@@ -174,7 +174,7 @@ func (v *visit) forward(upstream *forward.Upstream) {
 		leave, err := v.Enter(v.rules)
 		if err != nil {
 			v.Refund()
-			v.outcome = admin.Busy
+			v.outcome = monitor.Busy
 			v.refuse()
 			return
 		}
@@ -207,7 +207,7 @@ func (v *visit) inspect(res *http.Response) bool {
 
 	// An exemption is for the feed or pack that the URL promised. If a page
 	// came, the client has to have what a page takes.
-	if v.rule.HasExpect() && (v.outcome == admin.Allowed || v.outcome == admin.Metered) &&
+	if v.rule.HasExpect() && (v.outcome == monitor.Allowed || v.outcome == monitor.Metered) &&
 		forward.HasContent(res) && !v.rule.Expects(res.Header.Get("Content-Type")) {
 		if v.R.Method == http.MethodOptions && !v.g.Config.Observe {
 			forward.DropContent(res) // a preflight cannot carry a pass, and needs only the headers
@@ -253,13 +253,13 @@ func (v *visit) upstreamFailed(upstream *forward.Upstream, err error) {
 func (v *visit) refuse() {
 	v.record()
 	switch v.outcome {
-	case admin.Challenged:
+	case monitor.Challenged:
 		v.challenge()
-	case admin.Limited:
+	case monitor.Limited:
 		v.retryLater(http.StatusTooManyRequests, pages.RateLimited, v.wait)
-	case admin.Busy:
+	case monitor.Busy:
 		v.retryLater(http.StatusServiceUnavailable, pages.Busy, queue.MaxWait)
-	case admin.Dropped:
+	case monitor.Dropped:
 		if v.g.Config.Front == nil { // to a front server, a closed connection means that we are down
 			panic(http.ErrAbortHandler)
 		}
@@ -287,7 +287,7 @@ func (v *visit) record() {
 	g := v.g
 	g.Recorder.Request(v.rule.Counters, v.outcome, v.Addr)
 	if log := g.decisions.Load(); log != nil {
-		log.Write(admin.Decision{
+		log.Write(monitor.Decision{
 			Time: v.Now, Client: v.Addr, Method: v.R.Method, Host: v.Host, Path: v.RawPath, Agent: v.R.UserAgent(),
 			Rule: v.rule.Name, Outcome: v.outcome, Observed: g.Config.Observe,
 		})

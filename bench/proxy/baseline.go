@@ -14,7 +14,7 @@ import (
 	"strings"
 	"sync"
 
-	"powxy/internal/heap"
+	"powxy/internal/listen/heap"
 	"powxy/test/rig"
 )
 

@@ -98,7 +98,7 @@ async function run(scope) {
   report("equihash against pow", equihash / pow, { atMost: 2 });
 
   console.log("\nVerifying equihash, against one single-block SHA-256");
-  const verifying = await output("go", ["test", "-run", "^$", "-bench", "Verify", "./internal/equihash"]);
+  const verifying = await output("go", ["test", "-run", "^$", "-bench", "Verify", "./internal/challenge/equihash"]);
   for (const [, name, hashes] of verifying.matchAll(/^BenchmarkVerify\/(\S+?)(?:-\d+)?\s.*?([\d.]+) hashes/gm)) report(name, Number(hashes), { atMost: 100 });
 }
 

@@ -8,23 +8,23 @@ import (
 	"net/netip"
 	"time"
 
-	"powxy/internal/grant"
-	"powxy/internal/kinds"
-	"powxy/internal/plan"
+	"powxy/internal/challenge"
+	"powxy/internal/config/plan"
+	"powxy/internal/pass"
 	"powxy/internal/policy"
 )
 
 // A Bearer is the client of one request and the grants that it holds.
 type Bearer struct {
-	kinds.Visit
+	challenge.Visit
 	Plan    *plan.Plan
 	Now     time.Time
 	Network netip.Prefix
-	HostTag grant.Tag
+	HostTag pass.Tag
 
 	// Clients is its identifier under each key, the signing key's first.
-	Clients []grant.Client
-	Pass    grant.Pass
+	Clients []pass.Client
+	Pass    pass.Pass
 
 	// Earned is set when Pass has gained a grant that the client's cookie lacks.
 	Earned bool
@@ -33,7 +33,7 @@ type Bearer struct {
 	// Counted is set once the request has been counted as a visitor.
 	Counted bool
 
-	paid     []grant.Charge
+	paid     []pass.Charge
 	verdicts []verdict
 }
 
@@ -43,9 +43,9 @@ func (b *Bearer) Reset() {
 }
 
 // Grants yields the grants that meet the terms, whatever their age and client.
-func (b *Bearer) Grants(terms *grant.Terms) iter.Seq[grant.Grant] {
-	return func(yield func(grant.Grant) bool) {
-		offer := func(g grant.Grant) bool { return !g.Meets(terms, b.HostTag) || yield(g) }
+func (b *Bearer) Grants(terms *pass.Terms) iter.Seq[pass.Grant] {
+	return func(yield func(pass.Grant) bool) {
+		offer := func(g pass.Grant) bool { return !g.Meets(terms, b.HostTag) || yield(g) }
 		for _, g := range b.Pass {
 			if !offer(g) {
 				return
@@ -65,7 +65,7 @@ func (b *Bearer) Grants(terms *grant.Terms) iter.Seq[grant.Grant] {
 }
 
 // Keep gives the client a new grant.
-func (b *Bearer) Keep(g grant.Grant, terms *grant.Terms) {
+func (b *Bearer) Keep(g pass.Grant, terms *pass.Terms) {
 	if b.Plan.Config.PassByAddress {
 		g = b.Plan.Ledger.Remember(g, terms.Shelf())
 	} else {
@@ -83,7 +83,7 @@ func (b *Bearer) Level() int {
 
 // pay takes a charge. Stacked rules that draw on one count pay the dearest
 // price among them, not the sum.
-func (b *Bearer) pay(c grant.Charge) (ok bool, wait time.Duration) {
+func (b *Bearer) pay(c pass.Charge) (ok bool, wait time.Duration) {
 	for _, earlier := range b.paid {
 		c = c.Less(earlier)
 	}

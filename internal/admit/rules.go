@@ -5,48 +5,48 @@ import (
 	"slices"
 	"time"
 
-	"powxy/internal/admin"
 	"powxy/internal/client"
-	"powxy/internal/grant"
-	"powxy/internal/plan"
-	"powxy/internal/queue"
+	"powxy/internal/config/plan"
+	"powxy/internal/load/queue"
+	"powxy/internal/monitor"
+	"powxy/internal/pass"
 )
 
 // Challenge carries out a challenge or require rule. If the outcome is
 // Challenged, way is the challenge to show; it is silent if there is none.
-func (b *Bearer) Challenge(rule *plan.Rule) (outcome admin.Outcome, way *plan.Way) {
+func (b *Bearer) Challenge(rule *plan.Rule) (outcome monitor.Outcome, way *plan.Way) {
 	if b.Level() == 0 && rule.Opens {
-		return admin.Open, nil
+		return monitor.Open, nil
 	}
 	if b.present(rule) {
-		return admin.Passed, nil
+		return monitor.Passed, nil
 	}
 	return b.earn(rule)
 }
 
 // Meter carries out a meter rule. If the outcome is Limited, wait is the time
 // until the rate has room again.
-func (b *Bearer) Meter(rule *plan.Rule) (outcome admin.Outcome, way *plan.Way, wait time.Duration) {
+func (b *Bearer) Meter(rule *plan.Rule) (outcome monitor.Outcome, way *plan.Way, wait time.Duration) {
 	// A pass held by address is drawn on last: it is shared with every machine
 	// client on the network, and looking for it may mean waiting for Redis.
 	byAddress := b.Plan.Config.PassByAddress
 	if !byAddress && b.present(rule) {
-		return admin.Passed, nil, 0
+		return monitor.Passed, nil, 0
 	}
 	tag, rate := rule.RateFor(b.RawPath, b.RawQuery)
 	within, wait := b.pay(b.Plan.Ledger.Rate(tag, b.Network, rate.Count, rate.Per))
 	switch {
 	case within:
-		return admin.Metered, nil, 0
+		return monitor.Metered, nil, 0
 	case byAddress && b.present(rule):
-		return admin.Passed, nil, 0
+		return monitor.Passed, nil, 0
 	case client.IsNavigation(b.R.Header):
 		outcome, way = b.earn(rule)
 		return outcome, way, 0
 	case b.grace(rule):
-		return admin.Grace, nil, 0
+		return monitor.Grace, nil, 0
 	}
-	return admin.Limited, nil, wait
+	return monitor.Limited, nil, wait
 }
 
 // present pays for the request with a grant that the client holds.
@@ -68,7 +68,7 @@ func (b *Bearer) spend(way *plan.Way, cost int64) bool {
 		if !g.Covers(b.Clients) || !g.Within(way.Terms.Lifetime, b.Now) || !b.holds(way) {
 			continue
 		}
-		var charge grant.Charge
+		var charge pass.Charge
 		switch {
 		case way.Terms.Requests == 0:
 		case way.Silent != nil:
@@ -85,20 +85,20 @@ func (b *Bearer) spend(way *plan.Way, cost int64) bool {
 }
 
 // earn tries the rule's challenges in order, up to the first that needs the visitor.
-func (b *Bearer) earn(rule *plan.Rule) (admin.Outcome, *plan.Way) {
+func (b *Bearer) earn(rule *plan.Rule) (monitor.Outcome, *plan.Way) {
 	var last *plan.Way
 	for i := range rule.Ways {
 		if last = &rule.Ways[i]; last.Visible != nil {
 			break
 		}
 		if b.check(last) && b.spend(last, rule.Cost) {
-			return admin.Passed, nil
+			return monitor.Passed, nil
 		}
 	}
 	if b.grace(rule) {
-		return admin.Grace, nil
+		return monitor.Grace, nil
 	}
-	return admin.Challenged, last
+	return monitor.Challenged, last
 }
 
 // grace lets an unsafe request through on a grant that has run out or was earned
@@ -110,7 +110,7 @@ func (b *Bearer) grace(rule *plan.Rule) bool {
 	for i := range rule.Ways {
 		way := &rule.Ways[i]
 		for g := range b.Grants(&way.Terms) {
-			if !g.Within(way.Terms.Lifetime+grant.GracePeriod, b.Now) || !b.holds(way) {
+			if !g.Within(way.Terms.Lifetime+pass.GracePeriod, b.Now) || !b.holds(way) {
 				continue
 			}
 			if ok, _ := b.pay(b.Plan.Ledger.Grace(&g)); ok {
@@ -131,7 +131,7 @@ func (b *Bearer) Passes(challenge string) bool {
 // A verdict is what a silent challenge said of this request. Each is asked only
 // once, however many rules name it.
 type verdict struct {
-	challenge grant.Tag
+	challenge pass.Tag
 	checked   bool // by Check, not only by Holds
 	good      bool
 }
@@ -169,9 +169,9 @@ func (b *Bearer) check(way *plan.Way) bool {
 	}
 	v.checked, v.good = true, way.Silent.Check(&b.Visit)
 	if v.good {
-		g := grant.Grant{
+		g := pass.Grant{
 			Challenge: way.Terms.Challenge, Host: b.HostTag, Time: b.Now.UnixMilli(),
-			Clients: [2]grant.Client{b.Clients[0], b.Clients[0]},
+			Clients: [2]pass.Client{b.Clients[0], b.Clients[0]},
 		}
 		rand.Read(g.ID[:])
 		b.Keep(g, &way.Terms)

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/defense"
-	"powxy/internal/keys"
+	"powxy/internal/load/defense"
 	"powxy/internal/pages"
+	"powxy/internal/pass/keys"
 	"powxy/internal/store"
 	"powxy/internal/textfile"
 )

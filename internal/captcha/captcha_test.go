@@ -17,10 +17,10 @@ import (
 	"testing"
 	"time"
 
-	"powxy/internal/defense"
-	"powxy/internal/keys"
+	"powxy/internal/challenge/pow"
+	"powxy/internal/load/defense"
 	"powxy/internal/pages"
-	"powxy/internal/puzzle"
+	"powxy/internal/pass/keys"
 	"powxy/internal/store"
 	"powxy/internal/textfile"
 )
@@ -102,7 +102,7 @@ func (b *bench) form(c reply, right bool) string {
 		b.Fatalf("the identifier is %q", c.Identifier)
 	}
 	for n := 0; ; n++ {
-		if nonce := fmt.Append(nil, n); puzzle.Verify((*[32]byte)(id), nonce, c.Difficulty) == right {
+		if nonce := fmt.Append(nil, n); pow.Verify((*[32]byte)(id), nonce, c.Difficulty) == right {
 			return url.Values{"token": {c.Token}, "powxy": {base64.StdEncoding.EncodeToString(nonce)}}.Encode()
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"powxy/internal/keys"
+	"powxy/internal/pass/keys"
 	"powxy/internal/store"
 )
 

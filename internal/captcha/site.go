@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"powxy/internal/defense"
-	"powxy/internal/puzzle"
+	"powxy/internal/challenge/pow"
+	"powxy/internal/load/defense"
 	"powxy/internal/textfile"
 )
 
@@ -77,7 +77,7 @@ func parseSite(line textfile.Line, o *Options) (*site, error) {
 	if !slices.Contains(seen, "difficulty") && len(s.levels) == 0 {
 		s.floor = o.Difficulty
 	}
-	s.cap = min(cmp.Or(o.MaxDifficulty, max(s.floor, s.levels.Highest())+headroom), puzzle.MaxDifficulty)
+	s.cap = min(cmp.Or(o.MaxDifficulty, max(s.floor, s.levels.Highest())+headroom), pow.MaxDifficulty)
 	s.load = defense.NewSite("captcha "+s.key, s.levels, o.Window, o.Store, o.Now)
 	return s, nil
 }
@@ -92,7 +92,7 @@ func (s *site) set(name, value string) (err error) {
 		err = s.addOrigins(value)
 	case "difficulty":
 		var bits int64
-		bits, err = textfile.Integer(value, 0, puzzle.MaxDifficulty)
+		bits, err = textfile.Integer(value, 0, pow.MaxDifficulty)
 		if s.floor = int(bits); err != nil {
 			err = fmt.Errorf("%w; it counts bits, and is not mCaptcha's difficulty factor", err)
 		}

@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"time"
 
-	"powxy/internal/equihash"
+	"powxy/internal/challenge/equihash"
+	"powxy/internal/challenge/pow"
 	"powxy/internal/pages"
-	"powxy/internal/puzzle"
 )
 
 // widget shows the box to tick. Only ticking it counts as a visit.
@@ -71,11 +71,11 @@ func (v visit) judge(s *site) (proof string, left time.Duration, refused *refusa
 	if v.ledger.left(t.Issued, challengeLifetime) <= 0 {
 		return "", 0, &refusal{http.StatusForbidden, "the challenge has expired", pages.Expired}
 	}
-	verify, id := puzzle.Verify, t.identifier()
+	verify, id := pow.Verify, t.identifier()
 	if t.kind() == "equihash" {
 		verify = equihash.Verify
 	}
-	if nonce, err := puzzle.DecodeNonce(v.r.PostForm.Get("powxy")); err != nil || !verify(&id, nonce, int(t.Bits)) {
+	if nonce, err := pow.DecodeNonce(v.r.PostForm.Get("powxy")); err != nil || !verify(&id, nonce, int(t.Bits)) {
 		return "", 0, &refusal{http.StatusForbidden, "the answer is wrong", pages.WrongAnswer}
 	}
 	proof, left, first := v.ledger.prove(t)

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"powxy/internal/client"
-	"powxy/internal/defense"
 	"powxy/internal/forward"
+	"powxy/internal/load/defense"
 	"powxy/internal/textfile"
 )
 

@@ -3,8 +3,8 @@ package config
 import (
 	"slices"
 
+	"powxy/internal/challenge/pow"
 	"powxy/internal/client"
-	"powxy/internal/puzzle"
 	"powxy/internal/textfile"
 )
 
@@ -70,13 +70,13 @@ func (c *Config) flags() []flag {
 			one("resolver", "ADDRESS", "", "DNS server for crawler= and dnsbl, in place of the system's", c.setResolver),
 		),
 		topic("Difficulty",
-			one("difficulty", "BITS", "20", "zero bits that a solution needs, 0 to 40; each one doubles the work", integer(&c.Difficulty, 0, puzzle.MaxDifficulty)),
+			one("difficulty", "BITS", "20", "zero bits that a solution needs, 0 to 40; each one doubles the work", integer(&c.Difficulty, 0, pow.MaxDifficulty)),
 			one("puzzle", "NAME", "pow", "the challenge of rules that name none: pow or equihash",
 				choice([]string{"pow", "equihash"}, func(name string) { c.Puzzle = name })),
 			one("defense", "LEVELS", "", "let difficulty follow the load, as visitors:bits, such as '50:16 500:20 5000:23'", c.setDefense),
 			one("defense-window", "TIME", "30s", "how long a visitor counts towards a level", positiveDuration(&c.DefenseWindow)),
 			one("escalate-after", "SOLVES", "64", "solves an hour past which a /24 or /48 pays one more bit for each doubling; 0 for never", integer(&c.EscalateAfter, 0, 1e9)),
-			one("max-difficulty", "BITS", "", "cap on -defense and escalation; without it, 4 above the highest difficulty configured", integer(&c.MaxDifficulty, 1, puzzle.MaxDifficulty)),
+			one("max-difficulty", "BITS", "", "cap on -defense and escalation; without it, 4 above the highest difficulty configured", integer(&c.MaxDifficulty, 1, pow.MaxDifficulty)),
 			one("challenge-status", "CODE", "403", "HTTP status of a challenge", c.setChallengeStatus),
 		),
 		topic("Passes",

@@ -13,10 +13,10 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/defense"
-	"powxy/internal/dns"
+	"powxy/internal/client/hosts"
+	"powxy/internal/config/dns"
 	"powxy/internal/forward"
-	"powxy/internal/hosts"
+	"powxy/internal/load/defense"
 	"powxy/internal/textfile"
 )
 

@@ -13,7 +13,7 @@ import (
 	"os"
 	"time"
 
-	"powxy/internal/rawio"
+	"powxy/internal/listen/rawio"
 )
 
 // maxHead bounds the heads of one answer, interim ones included.

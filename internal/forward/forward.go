@@ -11,7 +11,7 @@ import (
 	"sync"
 
 	"powxy/internal/client"
-	"powxy/internal/gather"
+	"powxy/internal/listen/gather"
 )
 
 // Errors of Forward. After each of them the response is still the caller's to write.

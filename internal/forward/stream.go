@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/gather"
+	"powxy/internal/listen/gather"
 )
 
 // A writer passes the upstream's answer on without delay or addition.

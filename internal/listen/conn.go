@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"powxy/internal/gather"
+	"powxy/internal/listen/gather"
 )
 
 // A conn records what the crowd needs in order to judge it. Only the

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"powxy/internal/gather"
-	"powxy/internal/rawio"
+	"powxy/internal/listen/gather"
+	"powxy/internal/listen/rawio"
 )
 
 const (

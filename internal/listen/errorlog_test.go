@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"powxy/internal/lograte"
+	"powxy/internal/monitor/lograte"
 	"powxy/test/rig"
 )
 

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"powxy/internal/gather"
+	"powxy/internal/listen/gather"
 )
 
 // The policies leave out form-action, with which browsers would also block the

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"powxy/internal/crawler"
-	"powxy/internal/netlist"
+	"powxy/internal/policy/crawler"
+	"powxy/internal/policy/netlist"
 )
 
 // A subject is what a condition looks at. A rule tests them in this order, so

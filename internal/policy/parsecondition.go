@@ -11,9 +11,9 @@ import (
 	"slices"
 	"strings"
 
-	"powxy/internal/crawler"
-	"powxy/internal/hosts"
-	"powxy/internal/netlist"
+	"powxy/internal/client/hosts"
+	"powxy/internal/policy/crawler"
+	"powxy/internal/policy/netlist"
 	"powxy/internal/textfile"
 )
 

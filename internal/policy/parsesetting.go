@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/puzzle"
+	"powxy/internal/challenge/pow"
 	"powxy/internal/textfile"
 )
 
@@ -28,7 +28,7 @@ func (c *compiler) parseSetting(r *Rule, t term) (err error) {
 	case "with":
 		r.With, err = c.parseChallenges(t.value)
 	case "difficulty":
-		n, err = textfile.Integer(t.value, 0, puzzle.MaxDifficulty)
+		n, err = textfile.Integer(t.value, 0, pow.MaxDifficulty)
 		r.Difficulty = int(n)
 	case "cost":
 		r.Cost, err = textfile.Integer(t.value, 0, maxCount)

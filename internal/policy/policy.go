@@ -16,9 +16,9 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/crawler"
-	"powxy/internal/hosts"
-	"powxy/internal/netlist"
+	"powxy/internal/client/hosts"
+	"powxy/internal/policy/crawler"
+	"powxy/internal/policy/netlist"
 	"powxy/internal/textfile"
 )
 

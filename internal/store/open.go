@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/redis"
+	"powxy/internal/store/redis"
 	"powxy/internal/textfile"
 )
 

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"powxy/internal/redis"
+	"powxy/internal/store/redis"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"powxy/internal/redis"
+	"powxy/internal/store/redis"
 )
 
 const (

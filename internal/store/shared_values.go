@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"powxy/internal/redis"
+	"powxy/internal/store/redis"
 )
 
 // A copy of a value is trusted for trustCopy. One that is read in the second

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"powxy/internal/redis"
+	"powxy/internal/store/redis"
 	"powxy/test/rig"
 )
 

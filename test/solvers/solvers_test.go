@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"powxy/internal/equihash"
-	"powxy/internal/puzzle"
+	"powxy/internal/challenge/equihash"
+	"powxy/internal/challenge/pow"
 	"powxy/test/need"
 	"powxy/test/rig"
 	"powxy/test/vectors"
@@ -80,7 +80,7 @@ func (s solver) solvesPow(t *testing.T) {
 		if v.Start != 0 {
 			continue
 		}
-		if got := s.solve(t, v.Identifier, v.Difficulty); !puzzle.Verify((*[32]byte)(v.Identifier), got, v.Difficulty) {
+		if got := s.solve(t, v.Identifier, v.Difficulty); !pow.Verify((*[32]byte)(v.Identifier), got, v.Difficulty) {
 			t.Errorf("difficulty %d: %x is no solution", v.Difficulty, got)
 		}
 	}

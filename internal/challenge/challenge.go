@@ -1,0 +1,91 @@
+// Package challenge holds the ways in which a client can be challenged. A kind is
+// Silent, and judges a request as it comes, or Visible, and shows a page whose
+// answer it judges later. It only says yes or no: tokens, grants and budgets
+// are the caller's, and the same for all.
+//
+// A new kind is one file and one line in the table in definition.go.
+package challenge
+
+import (
+	"errors"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"powxy/internal/pages"
+)
+
+// Unset marks a number that a definition leaves to the rule or the flags.
+const Unset = -1
+
+// A Challenge is a kind with a name and settings, which rules can ask for.
+type Challenge struct {
+	Name, Kind string
+	Puzzle     bool          // it has a difficulty
+	Difficulty int           // or Unset
+	Lifetime   time.Duration // of its grants; 0 is unset
+	Requests   int64         // the budget of its grants; 0 is no limit; or Unset
+	Fallback   *Challenge    // offered to visitors who cannot solve this one, or nil
+
+	// Exactly one of Silent and Visible is set.
+	Silent  Silent
+	Visible Visible
+	Router  Router // or nil
+}
+
+// A Silent kind decides without showing anything.
+type Silent interface {
+	// Check reports whether the client passes.
+	Check(v *Visit) bool
+	// Holds is asked on each request that presents this challenge's grant.
+	// False ends the grant.
+	Holds(v *Visit) bool
+}
+
+// A Visible kind answers a request with a challenge.
+type Visible interface {
+	// Present writes the response.
+	Present(v *Visit, o *Offer)
+	// Verify judges the reply to a genuine, live ticket. It returns nil,
+	// ErrWrong, ErrEarly or ErrBroken.
+	Verify(v *Visit, t Ticket, reply string) error
+}
+
+// A Router serves a challenge's own routes: PREFIX/kind/NAME/rest.
+type Router interface {
+	Serve(v *Visit, rest string)
+}
+
+// Why an answer was not accepted.
+var (
+	ErrWrong  = errors.New("the answer is wrong")
+	ErrEarly  = errors.New("the answer came too early")
+	ErrBroken = errors.New("the answer could not be checked")
+)
+
+// A Visit is one request. It is reused, so a kind must not keep it.
+type Visit struct {
+	W    http.ResponseWriter
+	R    *http.Request // without our cookie
+	Addr netip.Addr
+
+	Scheme, Host, RawPath, RawQuery string
+}
+
+// A Ticket is a token and what a kind needs of its contents.
+type Ticket struct {
+	Challenge  string
+	Token      string   // safe in a URL as it is
+	Identifier [32]byte // public
+	Difficulty int
+	Issued     time.Time
+}
+
+// An Offer is a challenge about to be shown. It is reused, so a kind must not keep it.
+type Offer struct {
+	Ticket
+	Frame    pages.Frame
+	Form     pages.Form
+	Fallback string // URL of the page for Challenge.Fallback, or ""
+	Earn     func() // sets the cookie with this ticket's grant now
+}

@@ -1,0 +1,37 @@
+package challenge
+
+import (
+	"net/http"
+
+	"powxy/internal/pages"
+)
+
+// cookie tests that the client keeps cookies. It hands out the grant at once
+// and redirects by way of the return route, which explains itself to a client
+// that comes without the grant; going straight back would be a loop.
+type cookie struct {
+	*Options
+}
+
+func defineCookie(d *definition) {
+	d.Visible = cookie{d.Options}
+}
+
+func (c cookie) Present(v *Visit, o *Offer) {
+	if o.Form.Sealed != "" {
+		c.Pages.Wait(v.W, v.R, o.Frame, pages.Wait{Via: "script", Token: o.Token, Form: o.Form})
+		return
+	}
+	o.Earn()
+	h := v.W.Header()
+	h.Set("Cache-Control", "no-store")
+	h.Set("Location", c.Prefix+"return?token="+o.Token)
+	// A client that follows no redirects would save a 3xx with no body as an empty file.
+	h.Set("Content-Type", "text/plain; charset=utf-8")
+	v.W.WriteHeader(http.StatusFound)
+	v.W.Write([]byte("This site needs a client that keeps cookies and follows redirects, such as: curl -L -b '' URL\n"))
+}
+
+func (cookie) Verify(*Visit, Ticket, string) error {
+	return nil
+}

@@ -1,0 +1,168 @@
+package challenge
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"powxy/internal/challenge/helper"
+	"powxy/internal/pages"
+	"powxy/internal/textfile"
+)
+
+const (
+	maxMakeBody = 8 << 10
+	// Tokens are free, so each network's calls to the helper are limited.
+	helperBurst, helperInterval = 60, time.Second / 5
+)
+
+// custom is the operator's own challenge: a module for the page, and a helper
+// process that makes the challenge and judges its result.
+type custom struct {
+	*Options
+	name, route, loader string
+	static              folder
+	helper              *helper.Helper
+	perNetwork          *limiter
+	report              func(error)
+}
+
+func defineCustom(d *definition) {
+	d.require("path", "/etc/powxy/riddle")
+	d.require("command", `"python3 helper.py"`)
+	dir := read(&d.settings, "path", "", parseCustomPath)
+	c := &custom{
+		Options: d.Options, name: d.Name, route: d.route(),
+		loader:     d.text("loader", "load.mjs"),
+		static:     folder(filepath.Join(dir, "static")),
+		perNetwork: newLimiter(helperBurst, helperInterval, d.Now),
+		report:     d.reporter("the helper of a custom challenge failed, so the client does not pass"),
+	}
+	if _, ok := c.static.find(c.loader); !ok {
+		d.check("loader", fmt.Errorf("there is no file %q in %s", c.loader, c.static))
+	}
+	o := read(&d.settings, "command", helper.Options{}, func(text string) (helper.Options, error) { return parseCommand(text, dir) })
+	o.Timeout = d.duration("timeout", 5*time.Second, time.Millisecond, time.Minute)
+	o.Stderr = func(text string) {
+		d.Log.Warn("the helper of a custom challenge wrote", "challenge", d.Name, "text", text)
+	}
+	o.Parameters = d.rest()
+	c.helper = helper.New(o)
+	d.Visible, d.Router, d.close = c, c, c.helper.Close
+}
+
+func parseCustomPath(text string) (string, error) {
+	if !isFolder(filepath.Join(text, "static")) {
+		return "", fmt.Errorf("%q is not a folder with static/ in it", text)
+	}
+	return filepath.Abs(text)
+}
+
+// parseCommand finds the program as a shell in dir would.
+func parseCommand(text, dir string) (helper.Options, error) {
+	words, err := textfile.Words(text)
+	if err != nil || len(words) == 0 {
+		return helper.Options{}, fmt.Errorf(`%q is not a program and its arguments; put \" around one that holds a space`, text)
+	}
+	program := words[0]
+	if filepath.Base(program) != program && !filepath.IsAbs(program) {
+		program = filepath.Join(dir, program)
+	}
+	if program, err = exec.LookPath(program); err != nil {
+		return helper.Options{}, fmt.Errorf("%w; name a program on PATH, or one in the challenge's folder as ./NAME", err)
+	}
+	return helper.Options{Program: program, Args: words[1:], Dir: dir}, nil
+}
+
+func (c *custom) Present(v *Visit, o *Offer) {
+	c.Pages.Custom(v.W, v.R, o.Frame, pages.Custom{
+		Path:       c.route + o.Token,
+		Loader:     (&url.URL{Path: c.route + "static/" + c.loader}).EscapedPath(),
+		Parameters: c.helper.Parameters,
+		Token:      o.Token,
+		Form:       o.Form,
+	})
+}
+
+func (c *custom) Verify(v *Visit, t Ticket, reply string) error {
+	if !c.perNetwork.take(networkOf(v.Addr)) {
+		return ErrBroken
+	}
+	switch passed, err := c.helper.Verify(c.Secret(t), reply); {
+	case err != nil:
+		c.report(err)
+		return ErrBroken
+	case !passed:
+		return ErrWrong
+	}
+	return nil
+}
+
+// Serve answers static/FILE, which a browser can keep from one challenge to the
+// next, and below the loader's Path, TOKEN/static/FILE and TOKEN/make-challenge.
+func (c *custom) Serve(v *Visit, rest string) {
+	token, route, _ := strings.Cut(rest, "/")
+	if token == "static" {
+		route = rest
+	}
+	file, isStatic := strings.CutPrefix(route, "static/")
+	switch {
+	case route == "make-challenge":
+		c.make(v, token)
+	case !isStatic || !c.static.serve(v.W, v.R, file):
+		c.refuse(v, http.StatusNotFound, pages.NotFound)
+	}
+}
+
+func (c *custom) make(v *Visit, token string) {
+	if v.R.Method != http.MethodPost {
+		v.W.Header().Set("Allow", http.MethodPost)
+		c.refuse(v, http.StatusMethodNotAllowed, pages.BadRequest)
+		return
+	}
+	t, live := c.Open(token)
+	if !live || t.Challenge != c.name {
+		c.refuse(v, http.StatusForbidden, pages.Expired)
+		return
+	}
+	switch data, err := io.ReadAll(http.MaxBytesReader(v.W, v.R.Body, maxMakeBody)); {
+	case errors.As(err, new(*http.MaxBytesError)):
+		c.refuse(v, http.StatusRequestEntityTooLarge, pages.TooLarge)
+	case err != nil:
+		c.refuse(v, http.StatusBadRequest, pages.BadRequest)
+	case !c.perNetwork.take(networkOf(v.Addr)):
+		v.W.Header().Set("Retry-After", "1")
+		c.refuse(v, http.StatusTooManyRequests, pages.RateLimited)
+	default:
+		c.relay(v, t, data)
+	}
+}
+
+func (c *custom) relay(v *Visit, t Ticket, data []byte) {
+	made, err := c.helper.Make(c.Secret(t), describe(v), data)
+	if err != nil {
+		c.report(err)
+		c.refuse(v, http.StatusBadGateway, pages.HelperBroken)
+		return
+	}
+	h := v.W.Header()
+	h.Set("Content-Type", "application/octet-stream")
+	maps.Copy(h, made.Headers)
+	h.Set("Cache-Control", "no-store")
+	// Another site's form can post here, and a helper may echo what it is sent.
+	h.Set("Content-Security-Policy", "sandbox")
+	h.Set("X-Content-Type-Options", "nosniff")
+	v.W.WriteHeader(made.Code)
+	v.W.Write(made.Data)
+}
+
+func (c *custom) refuse(v *Visit, status int, why pages.Notice) {
+	c.Pages.Notice(v.W, v.R, pages.Frame{Status: status, Scheme: v.Scheme, Host: v.R.Host, Path: "/", Back: "/"}, why)
+}

@@ -1,8 +1,0 @@
-package kinds
-
-import "powxy/internal/equihash"
-
-// defineEquihash is pow with a puzzle that also costs memory.
-func defineEquihash(d *definition) {
-	defineProofOfWork(d, func(id [32]byte, answer []byte, difficulty int) bool { return equihash.Verify(&id, answer, difficulty) })
-}

@@ -1,0 +1,56 @@
+package monitor
+
+import (
+	"embed"
+	"encoding/json"
+	"io"
+	"net/http"
+)
+
+//go:embed page
+var page embed.FS
+
+const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// Handler serves /healthz, /metrics and, at /, the status page. All of it is
+// read-only. The page's URLs are relative, so it also works below a path.
+func Handler(r *Recorder, state func() State) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		// Requests are still served without the shared store, and failing here
+		// would take every instance out of service at once.
+		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+		io.WriteString(w, "ok\n")
+		if !state().storeUp() {
+			io.WriteString(w, "the shared store cannot be reached; counting locally\n")
+		}
+	})
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+		w.Write(r.metrics(state()))
+	})
+	mux.HandleFunc("GET /status.json", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		json.NewEncoder(w).Encode(r.status(state()))
+	})
+	// The types are spelled out because the system's own table may be wrong.
+	for _, file := range []struct{ route, name, mediaType string }{
+		{"/{$}", "index.html", "text/html; charset=utf-8"},
+		{"/status.css", "status.css", "text/css; charset=utf-8"},
+		{"/status.js", "status.js", "text/javascript; charset=utf-8"},
+		{"/plot.js", "plot.js", "text/javascript; charset=utf-8"},
+		{"/icon.svg", "icon.svg", "image/svg+xml"},
+	} {
+		mux.HandleFunc("GET "+file.route, func(w http.ResponseWriter, req *http.Request) {
+			w.Header().Set("Content-Type", file.mediaType)
+			http.ServeFileFS(w, req, page, "page/"+file.name)
+		})
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("Content-Security-Policy", pagePolicy)
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		mux.ServeHTTP(w, req)
+	})
+}

@@ -1,0 +1,109 @@
+package monitor
+
+import (
+	"bytes"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"powxy/internal/store"
+	"powxy/test/need"
+	"powxy/test/rig"
+)
+
+func busyMetrics() []byte {
+	r := NewRecorder(nil)
+	for o := range numOutcomes {
+		r.Request(r.Rule("blame"), o, visitor())
+	}
+	r.Request(r.Rule("odd \"name\"\\\n\xff"), Denied, visitor())
+	r.Rule("unused")
+	r.Challenge("unused")
+	pow := r.Challenge("pow")
+	for _, bits := range []int{0, 20, 21} {
+		pow.Issued(bits)
+	}
+	for _, took := range []time.Duration{-time.Second, 500 * time.Millisecond, time.Hour} {
+		pow.Solved(took)
+	}
+	pow.Failed()
+	r.Challenge("session").BackendError()
+	r.Upstream(1500*time.Microsecond, false)
+	r.Upstream(time.Minute, true)
+	return r.metrics(State{
+		Version: "1.2.3",
+		Store:   store.Stats{Entries: 5, Capacity: 1_000_000, Evictions: 2, Errors: 3, Shared: true},
+		Sites:   []Site{{"forge.test", 22, 1234}, {"forge.test", 22, 1234}},
+	})
+}
+
+func TestMetricsSayWhatHappened(t *testing.T) {
+	text := string(busyMetrics())
+	for _, line := range []string{
+		`powxy_requests_total{rule="blame",outcome="allowed"} 1`,
+		`powxy_requests_total{rule="blame",outcome="dropped"} 1`,
+		`powxy_requests_total{rule="odd \"name\"\\\n` + "\ufffd" + `",outcome="denied"} 1`,
+		`powxy_challenges_issued_total{challenge="pow"} 3`,
+		`powxy_challenges_solved_total{challenge="pow"} 3`,
+		`powxy_challenges_failed_total{challenge="pow"} 1`,
+		`powxy_challenge_backend_errors_total{challenge="session"} 1`,
+		`powxy_solve_duration_seconds_bucket{challenge="pow",le="0.25"} 1`,
+		`powxy_solve_duration_seconds_bucket{challenge="pow",le="0.5"} 2`,
+		`powxy_solve_duration_seconds_bucket{challenge="pow",le="1800"} 2`,
+		`powxy_solve_duration_seconds_bucket{challenge="pow",le="+Inf"} 3`,
+		`powxy_solve_duration_seconds_sum{challenge="pow"} 3600.5`,
+		`powxy_challenge_difficulty_bucket{le="20"} 1`,
+		`powxy_challenge_difficulty_count 2`,
+		`powxy_site_difficulty{site="forge.test"} 22`,
+		`powxy_site_visitors{site="forge.test"} 1234`,
+		`powxy_upstream_duration_seconds_sum 0.0015`,
+		`powxy_upstream_errors_total 1`,
+		`powxy_store_entries 5`,
+		`powxy_store_capacity 1000000`,
+		`powxy_store_evictions_total 2`,
+		`powxy_store_errors_total 3`,
+		`powxy_store_up 0`,
+		`powxy_build_info{version="1.2.3"} 1`,
+	} {
+		if n := strings.Count(text, "\n"+line+"\n"); n != 1 {
+			t.Errorf("%d times: %s", n, line)
+		}
+	}
+	if !regexp.MustCompile(`(?m)^powxy_resident_memory_bytes [1-9]\d{6,}$`).MatchString(text) {
+		t.Error("no plausible resident memory")
+	}
+}
+
+func TestPromtoolAcceptsTheMetrics(t *testing.T) {
+	for _, text := range [][]byte{busyMetrics(), NewRecorder(nil).metrics(State{})} {
+		cmd := exec.Command(need.Tool(t, "promtool"), "check", "metrics")
+		cmd.Stdin = bytes.NewReader(text)
+		if output, err := cmd.CombinedOutput(); err != nil || len(output) > 0 {
+			t.Errorf("%v: %s", err, output)
+		}
+	}
+}
+
+func TestTheManualListsExactlyTheMetricsAndOutcomes(t *testing.T) {
+	names := func(pattern, text string) (found []string) {
+		for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+			found = append(found, match[1]+" "+match[2])
+		}
+		slices.Sort(found)
+		return found
+	}
+	manual := rig.ReadFile(t, "../../docs/monitoring.md")
+	served, listed := names(`(?m)^# TYPE (\w+) (\w+)`, string(busyMetrics())), names("(?m)^\\| `(powxy_\\w+)` \\| (\\w+)", manual)
+	if !slices.Equal(served, listed) {
+		t.Errorf("served %q,\nlisted %q", served, listed)
+	}
+	for o := range numOutcomes {
+		reaches := map[bool]string{false: "yes", true: "no"}[o.keptOff()]
+		if row := "| `" + o.String() + "` | " + reaches + " |"; !strings.Contains(manual, row) {
+			t.Errorf("the manual has no row %s", row)
+		}
+	}
+}

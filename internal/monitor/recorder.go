@@ -1,0 +1,144 @@
+// Package monitor lets an operator see the proxy work. It counts what becomes of
+// requests in bounded memory, serves the counts as metrics and as a status
+// page, and writes the decision log.
+package monitor
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Names come from the configuration and outlive it, so reloads add up. Past
+// maxNames the newcomers share one series, whose name no rule can have.
+const (
+	maxNames  = 2000
+	otherName = "(other)"
+)
+
+// A Recorder holds every count. It is safe for concurrent use, and is meant to
+// live across reloads.
+type Recorder struct {
+	now     func() time.Time
+	started time.Time
+
+	upstream       *histogram
+	upstreamErrors atomic.Uint64
+	difficulty     *histogram
+	networks       networks
+	step           atomic.Int64 // the newest step of the history that has begun
+
+	mu         sync.Mutex
+	rules      map[string]*Rule
+	challenges map[string]*Challenge
+	history    history
+}
+
+// A Rule counts the requests that one rule decided.
+type Rule struct {
+	name     string
+	outcomes [numOutcomes]atomic.Uint64
+	marks    [periods]tally // its totals as each period began; guarded by the Recorder's mutex
+}
+
+// A Challenge counts what happens to one named challenge.
+type Challenge struct {
+	name                          string
+	issued, failed, backendErrors atomic.Uint64
+	solves                        *histogram
+	difficulty                    *histogram // shared by all
+}
+
+// NewRecorder returns an empty Recorder. A nil clock means time.Now.
+func NewRecorder(now func() time.Time) *Recorder {
+	if now == nil {
+		now = time.Now
+	}
+	return &Recorder{
+		now:        now,
+		started:    now(),
+		upstream:   newHistogram(1e6, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60),
+		difficulty: newHistogram(1, 8, 12, 14, 16, 18, 20, 22, 24, 26, 28, 32, 40),
+		networks:   newNetworks(),
+		rules:      make(map[string]*Rule),
+		challenges: make(map[string]*Challenge),
+	}
+}
+
+// Rule returns the handle for a rule's name, the same one each time.
+func (r *Recorder) Rule(name string) *Rule {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return handle(r.rules, name, func(name string) *Rule { return &Rule{name: name} })
+}
+
+// Challenge returns the handle for a challenge's name, the same one each time.
+func (r *Recorder) Challenge(name string) *Challenge {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return handle(r.challenges, name, func(name string) *Challenge {
+		solves := newHistogram(1e6, .1, .25, .5, 1, 2, 4, 8, 15, 30, 60, 120, 300, 1800)
+		return &Challenge{name: name, solves: solves, difficulty: r.difficulty}
+	})
+}
+
+func handle[T any](known map[string]*T, name string, create func(string) *T) *T {
+	if known[name] == nil && len(known) >= maxNames {
+		name = otherName
+	}
+	if known[name] == nil {
+		known[name] = create(name)
+	}
+	return known[name]
+}
+
+// handles returns the rules and the challenges, each in order of name.
+func (r *Recorder) handles() ([]*Rule, []*Challenge) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return byName(r.rules), byName(r.challenges)
+}
+
+func byName[T any](known map[string]*T) []*T {
+	sorted := make([]*T, 0, len(known))
+	for _, name := range slices.Sorted(maps.Keys(known)) {
+		sorted = append(sorted, known[name])
+	}
+	return sorted
+}
+
+// Request counts one request. It does not allocate.
+func (r *Recorder) Request(rule *Rule, o Outcome, client netip.Addr) {
+	step := r.advance()
+	rule.outcomes[o].Add(1)
+	r.networks.count(step/stepsPerPeriod, client, o.keptOff())
+}
+
+// Upstream records how long the upstream took to begin an answer, or that it gave none.
+func (r *Recorder) Upstream(d time.Duration, failed bool) {
+	if failed {
+		r.upstreamErrors.Add(1)
+		return
+	}
+	r.upstream.observe(d.Microseconds())
+}
+
+// Issued counts a challenge shown; bits is zero or less for one with no puzzle.
+func (c *Challenge) Issued(bits int) {
+	c.issued.Add(1)
+	if bits > 0 {
+		c.difficulty.observe(int64(bits))
+	}
+}
+
+// Solved counts a good answer, and the time since the challenge was issued.
+func (c *Challenge) Solved(took time.Duration) { c.solves.observe(took.Microseconds()) }
+
+// Failed counts a refused answer.
+func (c *Challenge) Failed() { c.failed.Add(1) }
+
+// BackendError counts a failure of the server or program that the challenge asks.
+func (c *Challenge) BackendError() { c.backendErrors.Add(1) }
