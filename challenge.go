@@ -3,117 +3,109 @@ package main
 import (
 	"cmp"
 	"crypto/rand"
-	"encoding/base64"
 	"errors"
-	"io"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
+	"powxy/internal/admit"
 	"powxy/internal/challenge"
 	"powxy/internal/challenge/form"
 	"powxy/internal/client"
 	"powxy/internal/config"
-	"powxy/internal/config/plan"
 	"powxy/internal/forward"
-	"powxy/internal/load/queue"
 	"powxy/internal/pages"
 	"powxy/internal/pass"
+	"powxy/internal/policy"
 )
 
-// challenge answers with v.way, at the URL that was asked for.
-func (v *visit) challenge() {
-	way, navigation := v.way, client.IsNavigation(v.R.Header)
-	reads := v.R.Method == http.MethodGet || v.R.Method == http.MethodHead
-	t := token{challenge: way.Name, returnPath: v.target.Local()}
-	v.issue(&t, way, v.Level())
+// challenge answers with the admission's challenge, at the URL that was asked for.
+func (p *proxy) challenge(w http.ResponseWriter, account *admit.Account, admission admit.Admission, carried *form.Form) {
+	r, option, status := account.Request(), admission.Option, p.config.ChallengeStatus
+	c, navigation := option.Challenge, client.IsNavigation(r.HTTP.Header)
+	reads := r.HTTP.Method == http.MethodGet || r.HTTP.Method == http.MethodHead
+	t := p.issue(w, account, option, r.Target.Local())
 
 	switch {
-	case way.Visible == nil:
-		v.notice(http.StatusForbidden, pages.CheckFailed)
-	case reads && (navigation || way.Kind == "cookie"):
-		v.present(&t, way, v.RawPath)
+	case c.Visible == nil:
+		p.notice(w, r, http.StatusForbidden, pages.CheckFailed)
+	case reads && (navigation || c.Kind == "cookie"):
+		p.present(w, account, option, t, frame(r, status, t.returnPath), nil)
 	case !navigation:
-		client.Refusal{Status: v.g.Config.ChallengeStatus, Puzzle: way.Puzzle, Prefix: v.g.Config.Prefix, NotSent: !client.IsSafe(v.R.Method)}.Write(v.W)
-	case v.wrap():
-		v.present(&t, way, v.RawPath)
+		client.Refusal{Status: status, Puzzle: c.Puzzle, Prefix: p.config.Prefix, NotSent: !client.IsSafe(r.HTTP.Method)}.Write(w)
+	default:
+		carried, err := p.wrap(w, r, carried)
+		if err != nil {
+			p.notCarried(w, r, err)
+			return
+		}
+		defer carried.Release()
+		p.present(w, account, option, t, frame(r, status, t.returnPath), carried)
 	}
 }
 
-// issue completes and signs t, and announces it in the Powxy-Challenge header.
-func (v *visit) issue(t *token, way *plan.Way, level int) {
-	if len(t.returnPath) > maxReturnPath {
+// issue signs a token, and announces it in the Powxy-Challenge header.
+func (p *proxy) issue(w http.ResponseWriter, account *admit.Account, option *admit.Option, returnPath string) token {
+	if len(returnPath) > maxReturnPath {
 		// Only the plain form comes back this way; the page's script reloads in place.
-		t.returnPath = strings.TrimSuffix(v.g.Config.Prefix, "/")
-		t.returnPath = t.returnPath[:strings.LastIndexByte(t.returnPath, '/')+1]
+		returnPath = strings.TrimSuffix(p.config.Prefix, "/")
+		returnPath = returnPath[:strings.LastIndexByte(returnPath, '/')+1]
 	}
-	t.difficulty, t.ruleDifficulty = v.g.Bits(way, level, v.Addr), way.RuleDifficulty
-	t.issued, t.client, t.host = v.Now, v.Clients[0], v.HostTag
+	c, holder := option.Challenge, account.Holder()
+	t := token{
+		challenge: c.Name, difficulty: account.Bits(option), ruleDifficulty: option.RuleDifficulty,
+		issued: account.Request().Time, client: holder.Clients[0], host: holder.Hosts[0], returnPath: returnPath,
+	}
 	rand.Read(t.id[:])
-	v.g.sealToken(t)
-	v.offer.Ticket = t.ticket()
-	if way.Visible != nil {
-		way.Counters.Issued(t.difficulty)
+	t = p.signer.sealToken(t)
+	if c.Visible != nil {
+		p.monitor.Recorder.Challenge(c.Name).Issued(t.difficulty)
 	}
-
-	var buf [512]byte
-	header := append(append(buf[:0], "kind="...), way.Kind...)
-	if way.Puzzle {
-		header = base64.StdEncoding.AppendEncode(append(header, `, identifier="`...), v.offer.Identifier[:])
-		header = strconv.AppendInt(append(header, `", difficulty=`...), int64(t.difficulty), 10)
-		header = append(append(append(header, `, token="`...), t.text...), '"')
-		if prefix := v.g.Config.Prefix; prefix != config.DefaultPrefix {
-			header = append(header, `, answer="`+prefix+`answer"`...)
-		}
-	} else {
-		header = append(header, `, name="`+way.Name+`"`...)
+	answerRoute := ""
+	if p.config.Prefix != config.DefaultPrefix {
+		answerRoute = p.config.Prefix + "answer"
 	}
-	v.W.Header()["Powxy-Challenge"] = []string{string(header)}
+	w.Header()["Powxy-Challenge"] = []string{c.Header(t.public(), answerRoute)}
+	return t
 }
 
 // present has the challenge's kind write its page.
-func (v *visit) present(t *token, way *plan.Way, path string) {
-	v.offer.Frame, v.offer.Earn = v.frame(v.g.Config.ChallengeStatus, t.returnPath), v.hooks.earn
-	v.offer.Frame.Path = path
-	if v.form != nil {
-		v.offer.Form = pages.Form{Action: v.target.Local(), Sealed: v.form.Sealed}
-		// The page holds a share of the carrier's room until it is sent.
-		http.NewResponseController(v.W).SetWriteDeadline(time.Now().Add(formTimeout))
-	} else if way.Fallback != nil { // following the link would lose the form
-		v.offer.Fallback = v.g.Config.Prefix + "fallback?token=" + t.text
+func (p *proxy) present(w http.ResponseWriter, account *admit.Account, option *admit.Option, t token, f pages.Frame, carried *form.Form) {
+	r, c := account.Request(), option.Challenge
+	offer := challenge.Offer{Token: t.public(), Frame: f, Earn: func() {
+		account.Keep(t.grant(account.Holder(), &option.Terms, r.Time), &option.Terms)
+		p.setPass(w.Header(), account)
+		p.monitor.Solved(r, c.Name, 0)
+	}}
+	if carried != nil {
+		offer.Form = pages.Form{Action: r.Target.Local(), Sealed: carried.Sealed}
+		// The page holds a share of the forms' memory until it is sent.
+		http.NewResponseController(w).SetWriteDeadline(time.Now().Add(formTimeout))
+	} else if c.Fallback != nil { // following the link would lose the form
+		offer.Fallback = p.config.Prefix + "fallback?token=" + t.text
 	}
-	way.Visible.Present(&v.Visit, &v.offer)
-}
-
-// earn grants the challenge that is on offer without waiting for an answer.
-func (v *visit) earn() {
-	t, _ := v.g.openToken(v.offer.Token)
-	way, _ := v.g.Way(t.challenge, t.ruleDifficulty)
-	v.Keep(v.grantFor(&t, &way), &way.Terms)
-	v.setPass(v.W.Header())
-	way.Counters.Solved(0)
+	c.Visible.Present(w, r, &offer)
 }
 
 // serveRoute serves one of our own routes, below the prefix.
-func (v *visit) serveRoute(route string) {
+func (p *proxy) serveRoute(w http.ResponseWriter, r *client.Request, route string) {
 	switch first, rest, _ := strings.Cut(route, "/"); {
 	case route == "answer":
-		v.answer()
+		p.answer(w, p.account(w, r))
 	case route == "check" || route == "return" || route == "fallback":
-		v.followUp(route)
-	case route == "auth" && v.g.Config.Front != nil:
-		v.authorize()
+		p.followUp(w, p.account(w, r), route)
+	case route == "auth" && p.auth != nil:
+		p.auth.Authorize(w, r)
 	case first == "kind":
 		name, rest, _ := strings.Cut(rest, "/")
-		if way := v.g.Check(name); way != nil && way.Router != nil {
-			v.readWithin(answerTimeout)
-			way.Router.Serve(&v.Visit, rest)
+		if option, ok := p.plan.Rules.Option(name, policy.Unset); ok && option.Challenge.Router != nil {
+			p.readWithin(w, r, answerTimeout)
+			option.Challenge.Router.Serve(w, r, rest)
 			return
 		}
-		v.fail(nil, refusal{http.StatusNotFound, pages.NotFound})
-	case !v.g.Pages.Asset(v.W, v.R, route):
-		v.fail(nil, refusal{http.StatusNotFound, pages.NotFound})
+		p.fail(w, r, "", refusal{http.StatusNotFound, pages.NotFound})
+	case !p.plan.Pages.Asset(w, r.HTTP, route):
+		p.fail(w, r, "", refusal{http.StatusNotFound, pages.NotFound})
 	}
 }
 
@@ -124,50 +116,51 @@ type refusal struct {
 }
 
 // fail shows a refusal, with a link to a fresh challenge for the same URL.
-func (v *visit) fail(t *token, why refusal) {
-	back := "/"
-	if t != nil {
-		back = cmp.Or(t.returnPath, back)
-	}
-	v.g.Pages.Notice(v.W, v.R, v.frame(why.status, back), why.notice)
+func (p *proxy) fail(w http.ResponseWriter, r *client.Request, back string, why refusal) {
+	p.plan.Pages.Notice(w, r.HTTP, frame(r, why.status, cmp.Or(back, "/")), why.notice)
 }
 
 // answer takes the solution of a puzzle by POST, or the signed URL of a lighter kind by GET.
-func (v *visit) answer() {
-	v.readWithin(answerTimeout)
-	answer, err := client.ReadAnswer(v.R, v.RawQuery)
+func (p *proxy) answer(w http.ResponseWriter, account *admit.Account) {
+	r := account.Request()
+	p.readWithin(w, r, answerTimeout)
+	answer, err := client.ReadAnswer(r.HTTP, r.Target.Query)
 	if errors.Is(err, client.ErrAnswerTooLarge) {
-		v.fail(nil, refusal{http.StatusRequestEntityTooLarge, pages.TooLarge})
+		p.fail(w, r, "", refusal{http.StatusRequestEntityTooLarge, pages.TooLarge})
 		return
 	} else if err != nil {
-		v.fail(nil, refusal{http.StatusBadRequest, pages.BadRequest})
+		p.fail(w, r, "", refusal{http.StatusBadRequest, pages.BadRequest})
 		return
 	}
-	switch t, why := v.accept(answer); {
+	t, why := p.accept(account, answer)
+	p.setPass(w.Header(), account)
+	switch {
 	case why.status != 0:
-		v.fail(&t, why)
-	case v.R.Method == http.MethodPost:
-		v.redirect(t.returnPath)
+		p.fail(w, r, t.returnPath, why)
+	case r.HTTP.Method == http.MethodPost:
+		pages.Redirect(w, t.returnPath)
 	case answer.AsStylesheet:
-		v.reply("text/css", "")
+		pages.Reply(w, "text/css", "")
 	default:
 		// Going straight back would loop for a browser that refuses the cookie.
-		v.redirect(v.g.Config.Prefix + "return?token=" + t.text)
+		pages.Redirect(w, p.config.Prefix+"return?token="+t.text)
 	}
 }
 
 // accept judges an answer by its token alone, and gives a right one its grant.
-func (v *visit) accept(answer client.Answer) (token, refusal) {
-	t, ok := v.g.openToken(answer.Token)
-	if !ok || t.host != v.HostTag {
+func (p *proxy) accept(account *admit.Account, answer client.Answer) (token, refusal) {
+	r := account.Request()
+	t, ok := p.signer.openToken(answer.Token)
+	if !ok || !account.Holder().IsAt(t.host) {
 		return token{}, refusal{http.StatusForbidden, pages.WrongAnswer}
 	}
-	way, ok := v.g.Way(t.challenge, t.ruleDifficulty)
-	if !ok || way.Visible == nil || t.expired(v.Now) {
+	option, ok := p.plan.Rules.Option(t.challenge, t.ruleDifficulty)
+	if !ok || option.Challenge.Visible == nil || t.expired(r.Time) {
 		return t, refusal{http.StatusForbidden, pages.Expired}
 	}
-	if err := way.Visible.Verify(&v.Visit, t.ticket(), answer.Reply); err != nil {
-		way.Counters.Failed()
+	c := option.Challenge
+	if err := c.Visible.Verify(r, t.public(), answer.Reply); err != nil {
+		p.monitor.Recorder.Challenge(c.Name).Failed()
 		switch {
 		case errors.Is(err, challenge.ErrBroken):
 			return t, refusal{http.StatusBadGateway, pages.HelperBroken}
@@ -177,80 +170,66 @@ func (v *visit) accept(answer client.Answer) (token, refusal) {
 		return t, refusal{http.StatusForbidden, pages.WrongAnswer}
 	}
 
-	g := v.grantFor(&t, &way)
-	first, ok := v.g.Ledger.Redeem(&g, t.issued)
+	g := t.grant(account.Holder(), &option.Terms, r.Time)
+	first, ok := p.plan.Rules.Ledger.Redeem(&g, t.issued)
 	if !ok {
-		way.Counters.Failed()
+		p.monitor.Recorder.Challenge(c.Name).Failed()
 		return t, refusal{http.StatusForbidden, pages.Spent}
 	}
 	if first {
-		way.Counters.Solved(v.Now.Sub(t.issued))
-		if way.Puzzle {
-			v.g.Escalation.Solved(v.Addr)
-			v.g.Queues.Credit(v.Network, queue.Solved)
-		}
+		p.monitor.Solved(r, c.Name, r.Time.Sub(t.issued))
 	}
-	v.Keep(g, &way.Terms)
-	v.setPass(v.W.Header())
+	if first && c.Puzzle {
+		p.plan.Difficulty.Escalation.Solved(r.Origin.Addr)
+	}
+	account.Keep(g, &option.Terms)
 	return t, refusal{}
 }
 
-func (v *visit) grantFor(t *token, way *plan.Way) pass.Grant {
-	return pass.Grant{
-		ID: t.id, Challenge: way.Terms.Challenge, Host: t.host, Time: v.Now.UnixMilli(),
-		Difficulty: uint8(t.difficulty), Overtaken: way.Terms.Ordinary && t.difficulty < way.Terms.Difficulty,
-		Clients: [2]pass.Client{t.client, v.Clients[0]},
+// setPass adds the cookie to h if there is a new grant.
+func (p *proxy) setPass(h http.Header, account *admit.Account) {
+	if account.Earned() {
+		p.plan.Cookies.Set(h, account.Request(), account.Holder(), p.signer.sealPass(account.Holder().Pass))
 	}
-}
-
-// setPass adds the cookie to h if there is a new grant. The cookie outlives its
-// grants by the period of grace.
-func (v *visit) setPass(h http.Header) {
-	if !v.Earned {
-		return
-	}
-	attributes := "; HttpOnly; SameSite=Lax"
-	if v.Scheme == "https" {
-		attributes = "; HttpOnly; SameSite=Lax; Secure"
-	}
-	seconds := strconv.FormatInt(int64((v.g.Ledger.Longest+pass.GracePeriod)/time.Second), 10)
-	h["Set-Cookie"] = append(h["Set-Cookie"], cookieName+"="+v.g.sealPass(v.Pass)+"; Path=/; Max-Age="+seconds+attributes)
 }
 
 // followUp serves the routes that a challenge page calls with its token.
-func (v *visit) followUp(route string) {
-	answer, _ := client.ReadAnswer(v.R, v.RawQuery)
-	t, signed := v.g.openToken(answer.Token)
-	way, known := v.g.Way(t.challenge, t.ruleDifficulty)
-	word, why := "expired", refusal{http.StatusForbidden, pages.Expired}
-	if signed && known && !t.expired(v.Now) {
-		word, why.notice = v.standing(&t, &way)
+func (p *proxy) followUp(w http.ResponseWriter, account *admit.Account, route string) {
+	r := account.Request()
+	answer, _ := client.ReadAnswer(r.HTTP, r.Target.Query)
+	t, signed := p.signer.openToken(answer.Token)
+	option, known := p.plan.Rules.Option(t.challenge, t.ruleDifficulty)
+	word, why := "expired", pages.Expired
+	if signed && known && !t.expired(r.Time) {
+		word, why = standing(account, t, &option)
 	}
 	switch {
 	case route == "check":
-		v.reply("text/plain; charset=utf-8", word)
-	case word == "pass" || route == "fallback" && word != "expired" && way.Fallback == nil:
-		v.redirect(t.returnPath)
+		pages.Reply(w, "text/plain; charset=utf-8", word)
+	case word == "pass" || route == "fallback" && word != "expired" && option.Challenge.Fallback == nil:
+		pages.Redirect(w, t.returnPath)
 	case route == "fallback" && word != "expired":
-		way, _ = v.g.Way(way.Fallback.Name, t.ruleDifficulty)
-		t.challenge = way.Name
-		v.issue(&t, &way, v.g.Level(v.Host, false))
-		v.present(&t, &way, "/")
+		option, _ = p.plan.Rules.Option(option.Challenge.Fallback.Name, t.ruleDifficulty)
+		account.Counted()
+		t = p.issue(w, account, &option, t.returnPath)
+		f := frame(r, p.config.ChallengeStatus, t.returnPath)
+		f.Path = "/"
+		p.present(w, account, &option, t, f, nil)
 	default:
-		v.fail(&t, why)
+		p.fail(w, r, t.returnPath, refusal{http.StatusForbidden, why})
 	}
 }
 
 // standing says whether the request holds a grant that was earned since t was
 // issued, in this tab or another. If none came, going back would only bring the
 // same challenge again.
-func (v *visit) standing(t *token, way *plan.Way) (word string, why pages.Notice) {
+func standing(account *admit.Account, t token, option *admit.Option) (word string, why pages.Notice) {
 	word, why = "none", pages.Cookies
-	for g := range v.Grants(&pass.Terms{Challenge: way.Terms.Challenge, Difficulty: t.difficulty}) {
+	for g := range account.Grants(&pass.Terms{Challenge: option.Terms.Challenge, Difficulty: t.difficulty}) {
 		if g.Time < t.issued.UnixMilli() {
 			continue
 		}
-		if g.Covers(v.Clients) {
+		if g.Covers(account.Holder().Clients) {
 			return "pass", ""
 		}
 		word, why = "moved", pages.Moved
@@ -258,73 +237,47 @@ func (v *visit) standing(t *token, way *plan.Way) (word string, why pages.Notice
 	return word, why
 }
 
-func (v *visit) redirect(location string) {
-	h := v.W.Header()
-	h["Location"], h["Cache-Control"], h["Content-Length"] = []string{location}, []string{"no-store"}, []string{"0"}
-	v.W.WriteHeader(http.StatusSeeOther)
-}
-
-func (v *visit) reply(contentType, body string) {
-	h := v.W.Header()
-	h["Content-Type"], h["Cache-Control"] = []string{contentType}, []string{"no-store"}
-	io.WriteString(v.W, body)
-}
-
-// We read these bodies ourselves, for anybody, so they have a time limit even
-// though proxied ones do not.
-const (
-	answerTimeout = 30 * time.Second
-	formTimeout   = 2 * time.Minute
-)
-
-func (v *visit) readWithin(limit time.Duration) {
-	forward.ReadWithin(v.W, v.R, limit, v.g.Config.ReadTimeout)
-}
-
-// wrap seals a posted form for the challenge page, or tells the visitor that nothing was sent.
-func (v *visit) wrap() bool {
-	err := form.ErrNotAForm
+// wrap seals a posted form for the challenge page, unless it came sealed.
+func (p *proxy) wrap(w http.ResponseWriter, r *client.Request, carried *form.Form) (*form.Form, error) {
 	switch {
-	case v.answered != 0:
-		// The upstream has had the post, and expect= refused what it answered.
-		v.notice(http.StatusConflict, pages.AlreadySent)
-		return false
-	case v.form != nil:
-		return true
-	case v.g.Config.Front == nil: // else the front server would forward the wrapper as it is
-		v.readWithin(formTimeout)
-		v.form, err = v.g.carrier.Wrap(v.R, v.Host+v.target.Local(), v.Now, &v.held)
+	case carried != nil:
+		return carried, nil
+	case p.auth != nil: // the front server would forward the wrapper as it is
+		return nil, form.ErrNotAForm
 	}
-	return v.carried(err)
+	p.readWithin(w, r, formTimeout)
+	return p.forms.Wrap(r.HTTP, r.Host+r.Target.Local(), r.Time)
 }
 
-// unwrap puts a carried form back in place of its wrapper, and takes the answer
-// that came with it. If that is stale the rules will show a fresh challenge.
-func (v *visit) unwrap() bool {
-	v.readWithin(formTimeout)
-	if !form.IsWrapper(v.R) {
-		v.readWithin(0)
-		return true
+// unwrap puts a carried form, if r is one, back in place of its wrapper, and takes
+// the answer that came with it. If that is stale the rules will show a fresh challenge.
+func (p *proxy) unwrap(w http.ResponseWriter, account *admit.Account) (*form.Form, error) {
+	r := account.Request()
+	if !form.MayBeWrapper(r.HTTP) {
+		return nil, nil
 	}
-	form, fields, err := v.g.carrier.Unwrap(v.R, v.Host+v.target.Local(), v.Now, &v.held)
-	if v.form = form; err == nil {
-		v.accept(client.AnswerOf(fields))
+	if p.readWithin(w, r, formTimeout); !form.IsWrapper(r.HTTP) {
+		p.readWithin(w, r, 0)
+		return nil, nil
 	}
-	return v.carried(err)
-}
-
-func (v *visit) carried(err error) bool {
+	carried, fields, err := p.forms.Unwrap(r.HTTP, r.Host+r.Target.Local(), r.Time)
 	if err == nil {
-		return true
+		p.accept(account, client.AnswerOf(fields))
 	}
-	v.linger = v.R.Header["Expect"] == nil
+	return carried, err
+}
+
+// notCarried tells the visitor that nothing was sent, and why.
+func (p *proxy) notCarried(w http.ResponseWriter, r *client.Request, err error) {
 	switch {
 	case errors.Is(err, form.ErrCrossSite):
-		v.notice(http.StatusForbidden, pages.NotSentCrossSite)
+		p.notice(w, r, http.StatusForbidden, pages.NotSentCrossSite)
 	case errors.Is(err, form.ErrTooLarge):
-		v.notice(http.StatusRequestEntityTooLarge, pages.NotSentTooLarge)
+		p.notice(w, r, http.StatusRequestEntityTooLarge, pages.NotSentTooLarge)
 	default:
-		v.notice(http.StatusForbidden, pages.NotSent)
+		p.notice(w, r, http.StatusForbidden, pages.NotSent)
 	}
-	return false
+	if r.HTTP.Header["Expect"] == nil {
+		forward.Drain(w, r.HTTP)
+	}
 }

@@ -32,15 +32,21 @@ const (
 // own subkey, so a token is no pass and a pass no token.
 type signer struct {
 	clients, tokens, passes, secrets *keys.MAC
+	now                              func() time.Time
 }
 
-func newSigner(ring *keys.Ring) *signer {
-	return &signer{ring.MAC("client"), ring.MAC("token"), ring.MAC("pass"), ring.MAC("custom")}
+func newSigner(ring *keys.Ring, now func() time.Time) *signer {
+	return &signer{ring.MAC("client"), ring.MAC("token"), ring.MAC("pass"), ring.MAC("custom"), now}
 }
 
-// appendClients appends the client's identifier under each key, since its
+// holder returns a client as grants name it, with the grants of its cookies.
+func (s *signer) holder(network netip.Prefix, userAgent string, hosts []pass.Tag, cookies []string) pass.Holder {
+	return pass.Holder{Clients: s.identifiers(network, userAgent), Hosts: hosts, Pass: s.openPass(cookies)}
+}
+
+// identifiers returns the client's identifier under each key, since its
 // grants may be older than the signing key.
-func (s *signer) appendClients(ids []pass.Client, network netip.Prefix, userAgent string) []pass.Client {
+func (s *signer) identifiers(network netip.Prefix, userAgent string) (ids []pass.Client) {
 	var buf [256]byte
 	addr := network.Addr().As16()
 	msg := append(append(buf[:0], addr[:]...), userAgent...)
@@ -63,17 +69,25 @@ type token struct {
 	host           pass.Tag
 	returnPath     string
 
-	text string // signed
+	text       string   // signed
+	identifier [32]byte // of its puzzle
 }
 
-// sealToken fills in t.text.
-func (s *signer) sealToken(t *token) {
+// sealToken returns t with its text and identifier.
+func (s *signer) sealToken(t token) token {
 	var buf [384]byte
 	msg := append(buf[:0], tokenVersion, byte(t.difficulty), byte(t.ruleDifficulty))
 	msg = appendTime(msg, t.issued.UnixMilli())
 	msg = append(append(append(msg, t.id[:]...), t.client[:]...), t.host[:]...)
 	msg = append(append(append(msg, byte(len(t.challenge))), t.challenge...), t.returnPath...)
 	t.text = s.tokens.Seal(msg)
+	t.identifier = identifierOf(t.text)
+	return t
+}
+
+func identifierOf(text string) [32]byte {
+	var buf [512]byte
+	return sha256.Sum256(append(buf[:0], text...))
 }
 
 // openToken returns the token if we signed it, however old it is.
@@ -94,19 +108,25 @@ func (s *signer) openToken(text string) (token, bool) {
 		challenge:      names[:msg[45]],
 		returnPath:     names[msg[45]:],
 		text:           text,
+		identifier:     identifierOf(text),
 	}, true
 }
 
-func (t *token) expired(now time.Time) bool {
+func (t token) expired(now time.Time) bool {
 	return now.Sub(t.issued) > pass.TokenLifetime
 }
 
-// ticket returns what a kind may know of the token, with the puzzle's identifier.
-func (t *token) ticket() challenge.Ticket {
-	var buf [512]byte
-	return challenge.Ticket{
-		Challenge: t.challenge, Token: t.text, Difficulty: t.difficulty, Issued: t.issued,
-		Identifier: sha256.Sum256(append(buf[:0], t.text...)),
+// public returns what a kind may know of the token.
+func (t token) public() challenge.Token {
+	return challenge.Token{Challenge: t.challenge, Text: t.text, Identifier: t.identifier, Difficulty: t.difficulty, Issued: t.issued}
+}
+
+// grant returns what a right answer earns its holder.
+func (t token) grant(holder *pass.Holder, terms *pass.Terms, now time.Time) pass.Grant {
+	return pass.Grant{
+		ID: t.id, Challenge: terms.Challenge, Host: t.host, Time: now.UnixMilli(),
+		Difficulty: uint8(t.difficulty), Overtaken: terms.Ordinary && t.difficulty < terms.Difficulty,
+		Clients: [2]pass.Client{t.client, holder.Clients[0]},
 	}
 }
 
@@ -126,9 +146,9 @@ func (s *signer) sealPass(grants pass.Pass) string {
 	return s.passes.Seal(msg)
 }
 
-// appendGrants appends the grants of every cookie that we signed. A browser can
+// openPass returns the grants of every cookie that we signed. A browser can
 // send several of one name, and a sibling domain may have set one of them.
-func (s *signer) appendGrants(grants pass.Pass, cookies []string) pass.Pass {
+func (s *signer) openPass(cookies []string) (grants pass.Pass) {
 	var buf [1 + pass.Max*grantSize + sha256.Size]byte
 	tried := 0
 	for _, cookie := range cookies {
@@ -165,13 +185,13 @@ func readTime(b []byte) int64 {
 	return int64(binary.BigEndian.Uint16(b))<<32 | int64(binary.BigEndian.Uint32(b[2:]))
 }
 
-// Ticket opens a live token for a kind's own routes.
-func (g *gate) Ticket(text string) (challenge.Ticket, bool) {
-	t, ok := g.openToken(text)
-	return t.ticket(), ok && !t.expired(g.Now())
+// Open opens a live token for a kind's own routes.
+func (s *signer) Open(text string) (challenge.Token, bool) {
+	t, ok := s.openToken(text)
+	return t.public(), ok && !t.expired(s.now())
 }
 
 // Secret returns a key for one challenge, which its client cannot work out.
-func (g *gate) Secret(t challenge.Ticket) [32]byte {
-	return g.secrets.Sum(t.Identifier[:])
+func (s *signer) Secret(t challenge.Token) [32]byte {
+	return s.secrets.Sum(t.Identifier[:])
 }

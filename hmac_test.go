@@ -21,17 +21,16 @@ func vectorSigner() *signer {
 	for i := range key {
 		key[i] = byte(i)
 	}
-	return newSigner(keys.NewRing(key))
+	return newSigner(keys.NewRing(key), time.Now)
 }
 
 func sampleToken(s *signer) token {
 	t := token{
 		challenge: "pow", difficulty: 20, ruleDifficulty: -1, issued: time.UnixMilli(1796126400000),
-		id: [16]byte([]byte("0123456789abcdef")), client: s.appendClients(nil, netip.MustParsePrefix("192.0.2.1/32"), "curl/8")[0], host: pass.TagOf("forge.test"),
+		id: [16]byte([]byte("0123456789abcdef")), client: s.identifiers(netip.MustParsePrefix("192.0.2.1/32"), "curl/8")[0], host: pass.TagOf("forge.test"),
 		returnPath: "/o/r?x=1",
 	}
-	s.sealToken(&t)
-	return t
+	return s.sealToken(t)
 }
 
 func samplePass(n int) (grants pass.Pass) {
@@ -51,7 +50,7 @@ func TestTokensAndPassesReadBackWhole(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	for n := 1; n <= pass.Max; n++ {
-		if got := s.appendGrants(nil, []string{s.sealPass(samplePass(n))}); !slices.Equal(got, samplePass(n)) {
+		if got := s.openPass([]string{s.sealPass(samplePass(n))}); !slices.Equal(got, samplePass(n)) {
 			t.Errorf("%d grants: got %+v", n, got)
 		}
 	}
@@ -62,7 +61,7 @@ func TestNoChangeToATokenOrCookieIsAccepted(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, original := range []string{sampleToken(s).text, s.sealPass(samplePass(1)), s.sealPass(samplePass(3))} {
 		try := func(changed string) {
-			if _, ok := s.openToken(changed); changed != original && (ok || s.appendGrants(nil, []string{changed}) != nil) {
+			if _, ok := s.openToken(changed); changed != original && (ok || s.openPass([]string{changed}) != nil) {
 				t.Fatalf("%q was accepted for %q", changed, original)
 			}
 		}
@@ -97,7 +96,7 @@ func FuzzToken(f *testing.F) {
 		}
 		signed := s.tokens.Seal([]byte(text))
 		if opened, ok := s.openToken(signed); ok {
-			if s.sealToken(&opened); opened.text != signed {
+			if s.sealToken(opened).text != signed {
 				t.Fatalf("%q does not read back", text)
 			}
 		}
@@ -111,10 +110,10 @@ func FuzzCookie(f *testing.F) {
 	f.Add(good)
 	f.Add(string(msg))
 	f.Fuzz(func(t *testing.T, text string) {
-		if s.appendGrants(nil, []string{text}) != nil && text != good {
+		if s.openPass([]string{text}) != nil && text != good {
 			t.Fatalf("%q was accepted", text)
 		}
-		if grants := s.appendGrants(nil, []string{s.passes.Seal([]byte(text)), good}); len(grants) == 0 || len(grants) > pass.Max {
+		if grants := s.openPass([]string{s.passes.Seal([]byte(text)), good}); len(grants) == 0 || len(grants) > pass.Max {
 			t.Fatalf("%d grants", len(grants))
 		}
 	})
@@ -123,7 +122,7 @@ func FuzzCookie(f *testing.F) {
 func TestTheManualsVectorsHold(t *testing.T) {
 	s := vectorSigner()
 	tok := sampleToken(s)
-	identifier := tok.ticket().Identifier
+	identifier := tok.identifier
 	cookie := s.sealPass(pass.Pass{{
 		ID: tok.id, Challenge: pass.TagOf("pow"), Host: tok.host, Time: tok.issued.UnixMilli() + 1000,
 		Difficulty: 20, Clients: [2]pass.Client{tok.client, tok.client},

@@ -94,7 +94,7 @@ func (s *site) restart(args ...string) {
 
 func (s *site) reconfigure(args ...string) {
 	s.t.Helper()
-	if err := s.load(s.settings(args)); err != nil {
+	if err := s.apply(s.settings(args)); err != nil {
 		s.t.Fatal(err)
 	}
 }
@@ -206,7 +206,7 @@ func (p offered) nonce() string {
 }
 
 func (c *visitor) answer(token, nonce string, headers ...string) response {
-	route := c.current.Load().Config.Prefix + "answer"
+	route := c.current.Load().config.Prefix + "answer"
 	return c.do("POST", route, url.Values{"token": {token}, "powxy": {nonce}}.Encode(), append(headers, asForm)...)
 }
 
@@ -257,7 +257,7 @@ func TestAFailedReloadLeavesTheOldSettings(t *testing.T) {
 		{"-decision-log", filepath.Join(t.TempDir(), "absent", "log")},
 		{"-tls-cert", "absent.pem", "-tls-key", "absent.key"},
 	} {
-		if err := s.load(s.settings(args)); err == nil {
+		if err := s.apply(s.settings(args)); err == nil {
 			t.Errorf("%q was accepted", args)
 		}
 		s.visitor("192.0.2.2").reaches("/open", true)

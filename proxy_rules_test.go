@@ -5,9 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -144,56 +142,6 @@ func TestConcurrencyIsCappedAndARefusalCostsNothing(t *testing.T) {
 	}
 	if most.Load() > 2 || served != 300 {
 		t.Errorf("%d ran at once, and the budget of 300 bought %d", most.Load(), served)
-	}
-}
-
-func TestInARushWhoeverActsLikeAReaderGoesAhead(t *testing.T) {
-	for deed, do := range map[string]func(*site, *visitor) *visitor{
-		"solving": func(s *site, _ *visitor) *visitor {
-			c := s.visitor("198.51.100.2")
-			c.solve("/")
-			return c
-		},
-		"reading": func(_ *site, c *visitor) *visitor {
-			c.reaches("/", true)
-			return c
-		},
-	} {
-		t.Run(deed, func(t *testing.T) {
-			t.Parallel()
-			s := newSite(t, "-rule", "slow challenge path=/slow cost=5 concurrency=2")
-			var crowd []*visitor
-			for i := range 17 {
-				crowd = append(crowd, s.visitor(fmt.Sprint("192.0.2.", i)))
-				crowd[i].solve("/")
-			}
-			var started atomic.Int64
-			release := make(chan struct{})
-			s.respondWith(func(w http.ResponseWriter, r *http.Request) {
-				if r.URL.Path == "/slow" {
-					w.Header().Set("Turn", fmt.Sprint(started.Add(1)))
-					<-release
-					time.Sleep(100 * time.Millisecond)
-				}
-			})
-			var all sync.WaitGroup
-			for i, c := range crowd[1:] {
-				if i == 15 { // the last finds a queue that has stood for over a second
-					for started.Load() < 2 {
-						time.Sleep(time.Millisecond)
-					}
-					time.Sleep(2 * time.Second)
-				}
-				all.Go(func() { c.get("/slow") })
-			}
-			time.Sleep(time.Second)
-			reader := do(s, crowd[0])
-			time.AfterFunc(200*time.Millisecond, func() { close(release) })
-			if turn, _ := strconv.Atoi(reader.get("/slow").Header().Get("Turn")); turn == 0 || turn > 14 {
-				t.Errorf("the reader had turn %d of 17", turn)
-			}
-			all.Wait()
-		})
 	}
 }
 

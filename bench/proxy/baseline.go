@@ -10,11 +10,11 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
 
-	"powxy/internal/listen/heap"
 	"powxy/test/rig"
 )
 
@@ -31,7 +31,7 @@ func (b *bench) baseline(name, spec string) server {
 }
 
 func serveBaseline(spec string) {
-	defer heap.Tune()() // as the daemon does
+	debug.SetGCPercent(300) // as the daemon does
 	var handler http.Handler
 	switch words := strings.Fields(spec); words[0] {
 	case "proxy":

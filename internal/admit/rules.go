@@ -1,180 +1,176 @@
 package admit
 
 import (
-	"crypto/rand"
+	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
-	"powxy/internal/client"
-	"powxy/internal/config/plan"
+	"powxy/internal/challenge"
+	"powxy/internal/load/defense"
 	"powxy/internal/load/queue"
-	"powxy/internal/monitor"
 	"powxy/internal/pass"
+	"powxy/internal/policy"
+	"powxy/internal/store"
 )
 
-// Challenge carries out a challenge or require rule. If the outcome is
-// Challenged, way is the challenge to show; it is silent if there is none.
-func (b *Bearer) Challenge(rule *plan.Rule) (outcome monitor.Outcome, way *plan.Way) {
-	if b.Level() == 0 && rule.Opens {
-		return monitor.Open, nil
-	}
-	if b.present(rule) {
-		return monitor.Passed, nil
-	}
-	return b.earn(rule)
+// A Rule is a policy rule with all that carrying it out takes.
+type Rule struct {
+	policy.Rule
+	Options []Option // those of with=, in order, then their fallbacks
+
+	tag   pass.Tag
+	queue *queue.Queue // nil without concurrency=
+
+	// opens is set if a defence level of 0 bits waives the rule. One that sets a
+	// difficulty, or only has silent checks such as a sign-in, always holds.
+	opens bool
+
+	unchecked bool  // its expect= cannot be enforced, so it is metered
+	asRequire *Rule // the same demand, at no cost and with no queue
 }
 
-// Meter carries out a meter rule. If the outcome is Limited, wait is the time
-// until the rate has room again.
-func (b *Bearer) Meter(rule *plan.Rule) (outcome monitor.Outcome, way *plan.Way, wait time.Duration) {
-	// A pass held by address is drawn on last: it is shared with every machine
-	// client on the network, and looking for it may mean waiting for Redis.
-	byAddress := b.Plan.Config.PassByAddress
-	if !byAddress && b.present(rule) {
-		return monitor.Passed, nil, 0
-	}
-	tag, rate := rule.RateFor(b.RawPath, b.RawQuery)
-	within, wait := b.pay(b.Plan.Ledger.Rate(tag, b.Network, rate.Count, rate.Per))
-	switch {
-	case within:
-		return monitor.Metered, nil, 0
-	case byAddress && b.present(rule):
-		return monitor.Passed, nil, 0
-	case client.IsNavigation(b.R.Header):
-		outcome, way = b.earn(rule)
-		return outcome, way, 0
-	case b.grace(rule):
-		return monitor.Grace, nil, 0
-	}
-	return monitor.Limited, nil, wait
+// An Option is one challenge by which a rule can be satisfied, on the rule's terms.
+type Option struct {
+	Challenge *challenge.Challenge
+	Terms     pass.Terms
+
+	// RuleDifficulty is the rule's own difficulty=, or policy.Unset. A token
+	// carries it, so that its answer is filed under the same terms.
+	RuleDifficulty int
+
+	IsFallback bool // its grants count, but it is shown only when asked for
 }
 
-// present pays for the request with a grant that the client holds.
-func (b *Bearer) present(rule *plan.Rule) bool {
-	for i := range rule.Ways {
-		if !b.spend(&rule.Ways[i], rule.Cost) {
-			continue
-		}
-		if rule.Cost == 1 {
-			b.Plan.Queues.Credit(b.Network, queue.ReadAPage)
-		}
-		return true
-	}
-	return false
+// Settings are what Rules are compiled from.
+type Settings struct {
+	Policy     *policy.Policy
+	Challenges []*challenge.Challenge
+	Store      store.Store
+	Difficulty *defense.Difficulty
+
+	Puzzle    string        // the challenge of a rule that names none
+	Lifetime  time.Duration // of a grant, unless its rule or challenge says
+	Requests  int64         // and its budget
+	ByAddress bool          // grants are kept in the store, not in a cookie
+	Unchecked bool          // a front server forwards, so we never see an answer
 }
 
-func (b *Bearer) spend(way *plan.Way, cost int64) bool {
-	for g := range b.Grants(&way.Terms) {
-		if !g.Covers(b.Clients) || !g.Within(way.Terms.Lifetime, b.Now) || !b.holds(way) {
-			continue
-		}
-		var charge pass.Charge
-		switch {
-		case way.Terms.Requests == 0:
-		case way.Silent != nil:
-			charge = b.Plan.Ledger.Allowance(b.Network, b.HostTag, &way.Terms, cost)
-		default:
-			charge = b.Plan.Ledger.Budget(&g, &way.Terms, cost)
-		}
-		if ok, _ := b.pay(charge); ok {
-			b.Since = time.UnixMilli(g.Time)
-			return true
-		}
-	}
-	return false
+// Rules are the rules of a policy, joined to their challenges, terms and queues.
+// They never change.
+type Rules struct {
+	Ledger pass.Ledger
+
+	settings Settings
+	rules    []Rule
+	own      map[string]*Option // each challenge on its own terms
+	slots    []uint8            // every one in which an address may have a grant
 }
 
-// earn tries the rule's challenges in order, up to the first that needs the visitor.
-func (b *Bearer) earn(rule *plan.Rule) (monitor.Outcome, *plan.Way) {
-	var last *plan.Way
-	for i := range rule.Ways {
-		if last = &rule.Ways[i]; last.Visible != nil {
-			break
-		}
-		if b.check(last) && b.spend(last, rule.Cost) {
-			return monitor.Passed, nil
-		}
+// Compile joins the rules to their challenges. The previous rules, if there are
+// any, hand on their queues, so that a reload does not double a concurrency cap.
+func Compile(s Settings, previous *Rules) (*Rules, error) {
+	rs := &Rules{Ledger: pass.Ledger{Store: s.Store}, settings: s, own: map[string]*Option{}, slots: []uint8{0}}
+	for _, c := range s.Challenges {
+		rs.own[c.Name] = s.ownTerms(c)
+		rs.Ledger.Longest = max(rs.Ledger.Longest, rs.own[c.Name].Terms.Lifetime)
 	}
-	if b.grace(rule) {
-		return monitor.Grace, nil
-	}
-	return monitor.Challenged, last
-}
-
-// grace lets an unsafe request through on a grant that has run out or was earned
-// on another network, since refusing it would lose what somebody typed.
-func (b *Bearer) grace(rule *plan.Rule) bool {
-	if client.IsSafe(b.R.Method) {
-		return false
-	}
-	for i := range rule.Ways {
-		way := &rule.Ways[i]
-		for g := range b.Grants(&way.Terms) {
-			if !g.Within(way.Terms.Lifetime+pass.GracePeriod, b.Now) || !b.holds(way) {
-				continue
-			}
-			if ok, _ := b.pay(b.Plan.Ledger.Grace(&g)); ok {
-				b.Since = time.UnixMilli(g.Time)
-				return true
-			}
+	running := map[string]*Rule{}
+	if previous != nil {
+		for i := range previous.rules {
+			running[previous.rules[i].Name] = &previous.rules[i]
 		}
 	}
-	return false
+	for _, compiled := range s.Policy.Rules() {
+		rule := Rule{Rule: *compiled, tag: pass.TagOf(compiled.Name)}
+		if err := rs.setOptions(&rule); err != nil {
+			return nil, err
+		}
+		if old := running[rule.Name]; old != nil && old.Concurrency == rule.Concurrency {
+			rule.queue = old.queue
+		} else if rule.Concurrency > 0 {
+			rule.queue = queue.New(rule.Concurrency)
+		}
+		if s.Unchecked && rule.HasExpect() {
+			rule.meterUnchecked()
+		}
+		if rule.Action == policy.Challenge {
+			twin := rule
+			twin.Action, twin.Cost, twin.Concurrency, twin.queue = policy.Require, 0, 0, nil
+			rule.asRequire = &twin
+		}
+		rs.Ledger.Longest = max(rs.Ledger.Longest, rule.Lifetime)
+		rs.rules = append(rs.rules, rule)
+	}
+	return rs, nil
 }
 
-// Passes answers the condition passes= for the rules.
-func (b *Bearer) Passes(challenge string) bool {
-	way := b.Plan.Check(challenge)
-	return b.spend(way, 1) || b.check(way) && b.spend(way, 1)
+// ownTerms gives a challenge the terms of its definition, else those of the flags.
+func (s *Settings) ownTerms(c *challenge.Challenge) *Option {
+	terms := pass.Terms{Challenge: pass.TagOf(c.Name), Ordinary: true, Lifetime: cmp.Or(c.Lifetime, s.Lifetime)}
+	if c.Puzzle {
+		terms.Difficulty = s.Difficulty.Ordinary
+	}
+	if c.Puzzle && c.Difficulty != challenge.Unset {
+		terms.Difficulty, terms.Ordinary = c.Difficulty, false
+	}
+	if c.Requests != challenge.Unset {
+		terms.Requests = c.Requests
+	} else if c.Silent == nil { // a signed-in member is not rationed unless the operator says so
+		terms.Requests = s.Requests
+	}
+	return &Option{Challenge: c, Terms: terms, RuleDifficulty: policy.Unset}
 }
 
-// A verdict is what a silent challenge said of this request. Each is asked only
-// once, however many rules name it.
-type verdict struct {
-	challenge pass.Tag
-	checked   bool // by Check, not only by Holds
-	good      bool
-}
-
-func (b *Bearer) verdictOn(way *plan.Way) *verdict {
-	if i := slices.IndexFunc(b.verdicts, func(v verdict) bool { return v.challenge == way.Terms.Challenge }); i >= 0 {
-		return &b.verdicts[i]
+func (rs *Rules) setOptions(rule *Rule) error {
+	names := slices.Clone(rule.With)
+	if names == nil {
+		names = []string{rs.settings.Puzzle}
+	}
+	listed, hasPuzzle := len(names), false
+	for i := 0; i < len(names); i++ {
+		option, _ := rs.Option(names[i], rule.Difficulty)
+		c := option.Challenge
+		option.IsFallback = i >= listed
+		option.Terms.Lifetime = cmp.Or(rule.Lifetime, option.Terms.Lifetime)
+		if rule.Requests != policy.Unset {
+			option.Terms.Requests = rule.Requests
+		}
+		if c.Fallback != nil && !slices.Contains(names, c.Fallback.Name) {
+			names = append(names, c.Fallback.Name)
+		}
+		if slot := option.Terms.Slot(); !slices.Contains(rs.slots, slot) {
+			rs.slots = append(rs.slots, slot)
+		}
+		hasPuzzle = hasPuzzle || c.Puzzle
+		rule.opens = rule.opens || c.Visible != nil && !option.IsFallback && option.Terms.Ordinary && rule.Difficulty == policy.Unset
+		rule.Options = append(rule.Options, option)
+	}
+	if rule.Difficulty != policy.Unset && !hasPuzzle {
+		return fmt.Errorf("%s: rule %q sets difficulty=, but none of its challenges is a puzzle; remove it, or add pow to with=", rule.Place, rule.Name)
 	}
 	return nil
 }
 
-// holds reports whether a grant of this challenge is still good. That of a
-// session ends when its member signs out.
-func (b *Bearer) holds(way *plan.Way) bool {
-	if way.Silent == nil {
-		return true
+// Rule returns the rule for one that Policy.Decide gave.
+func (rs *Rules) Rule(matched *policy.Rule) *Rule {
+	rule := &rs.rules[matched.Index]
+	if matched.Action == policy.Require && rule.asRequire != nil {
+		return rule.asRequire
 	}
-	if v := b.verdictOn(way); v != nil {
-		return v.good
-	}
-	good := way.Silent.Holds(&b.Visit)
-	b.verdicts = append(b.verdicts, verdict{challenge: way.Terms.Challenge, good: good})
-	return good
+	return rule
 }
 
-// check runs a silent challenge, and gives a client that passes it a grant.
-func (b *Bearer) check(way *plan.Way) bool {
-	v := b.verdictOn(way)
-	if v == nil {
-		b.verdicts = append(b.verdicts, verdict{challenge: way.Terms.Challenge})
-		v = &b.verdicts[len(b.verdicts)-1]
+// Option returns a challenge on the terms of a rule that sets only this
+// difficulty, which may be policy.Unset.
+func (rs *Rules) Option(name string, ruleDifficulty int) (Option, bool) {
+	own, ok := rs.own[name]
+	if !ok {
+		return Option{}, false
 	}
-	if v.checked {
-		return v.good
+	option := *own
+	if option.RuleDifficulty = ruleDifficulty; own.Challenge.Puzzle && ruleDifficulty != policy.Unset {
+		option.Terms.Difficulty, option.Terms.Ordinary = ruleDifficulty, false
 	}
-	v.checked, v.good = true, way.Silent.Check(&b.Visit)
-	if v.good {
-		g := pass.Grant{
-			Challenge: way.Terms.Challenge, Host: b.HostTag, Time: b.Now.UnixMilli(),
-			Clients: [2]pass.Client{b.Clients[0], b.Clients[0]},
-		}
-		rand.Read(g.ID[:])
-		b.Keep(g, &way.Terms)
-	}
-	return v.good
+	return option, true
 }

@@ -1,6 +1,8 @@
 // Package cache remembers the answers to slow questions, such as DNS lookups.
 // It holds a fixed number of them, each for its own time, and asks a question
 // once however many requests need the answer at the same moment.
+//
+// It may import no other subject.
 package cache
 
 import (

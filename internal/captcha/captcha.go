@@ -2,6 +2,8 @@
 // forge's sign-up form. It stands in for an mCaptcha server: a widget in a
 // frame solves a puzzle and posts a token to the form's page, and the site's
 // server asks whether that token is good.
+//
+// It may import challenge, client, load, pages, pass, store and textfile.
 package captcha
 
 import (

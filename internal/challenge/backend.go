@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"powxy/internal/client"
 )
 
 const (
@@ -70,14 +72,14 @@ func isPort(text string) bool {
 
 // ask reports whether the backend vouches for the client. Other requests may be
 // waiting for the answer, so it goes on if this client leaves.
-func (b *backend) ask(v *Visit) (bool, error) {
+func (b *backend) ask(r *client.Request) (bool, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), b.timeout)
 	defer cancel()
 	question, err := http.NewRequestWithContext(ctx, b.method, b.url, nil)
 	if err != nil {
 		return false, err
 	}
-	question.Header = describe(v)
+	question.Header = describe(r)
 	answer, err := b.transport.RoundTrip(question) // which follows no redirect
 	if err != nil {
 		return false, err
@@ -92,26 +94,26 @@ func (b *backend) ask(v *Visit) (bool, error) {
 }
 
 // describe returns the headers that tell the backend of the client and its request.
-func describe(v *Visit) http.Header {
+func describe(r *client.Request) http.Header {
 	h := http.Header{"User-Agent": nil} // or net/http would send its own
-	for name, values := range v.R.Header {
+	for name, values := range r.HTTP.Header {
 		if isAboutClient(name) {
 			h[name] = values
 		}
 	}
-	for _, line := range v.R.Header["Connection"] {
+	for _, line := range r.HTTP.Header["Connection"] {
 		for name := range strings.SplitSeq(line, ",") {
 			h.Del(strings.TrimSpace(name))
 		}
 	}
-	h.Set("X-Forwarded-For", v.Addr.String())
-	h.Set("X-Real-Ip", v.Addr.String())
-	h.Set("X-Forwarded-Proto", v.Scheme)
-	h.Set("X-Forwarded-Host", v.R.Host)
-	h.Set("X-Away-Method", v.R.Method)
-	h.Set("X-Away-Host", v.Host)
-	h.Set("X-Away-Path", v.RawPath)
-	h.Set("X-Away-Query", v.RawQuery)
+	h.Set("X-Forwarded-For", r.Origin.Addr.String())
+	h.Set("X-Real-Ip", r.Origin.Addr.String())
+	h.Set("X-Forwarded-Proto", r.Origin.Scheme)
+	h.Set("X-Forwarded-Host", r.HTTP.Host)
+	h.Set("X-Away-Method", r.HTTP.Method)
+	h.Set("X-Away-Host", r.Host)
+	h.Set("X-Away-Path", r.Target.Path)
+	h.Set("X-Away-Query", r.Target.Query)
 	return h
 }
 

@@ -4,14 +4,16 @@
 // are the caller's, and the same for all.
 //
 // A new kind is one file and one line in the table in definition.go.
+//
+// It may import client, pass, pages, store, cache and textfile.
 package challenge
 
 import (
 	"errors"
 	"net/http"
-	"net/netip"
 	"time"
 
+	"powxy/internal/client"
 	"powxy/internal/pages"
 )
 
@@ -36,24 +38,24 @@ type Challenge struct {
 // A Silent kind decides without showing anything.
 type Silent interface {
 	// Check reports whether the client passes.
-	Check(v *Visit) bool
+	Check(w http.ResponseWriter, r *client.Request) bool
 	// Holds is asked on each request that presents this challenge's grant.
 	// False ends the grant.
-	Holds(v *Visit) bool
+	Holds(r *client.Request) bool
 }
 
 // A Visible kind answers a request with a challenge.
 type Visible interface {
 	// Present writes the response.
-	Present(v *Visit, o *Offer)
-	// Verify judges the reply to a genuine, live ticket. It returns nil,
+	Present(w http.ResponseWriter, r *client.Request, o *Offer)
+	// Verify judges the reply to a genuine, live token. It returns nil,
 	// ErrWrong, ErrEarly or ErrBroken.
-	Verify(v *Visit, t Ticket, reply string) error
+	Verify(r *client.Request, t Token, reply string) error
 }
 
 // A Router serves a challenge's own routes: PREFIX/kind/NAME/rest.
 type Router interface {
-	Serve(v *Visit, rest string)
+	Serve(w http.ResponseWriter, r *client.Request, rest string)
 }
 
 // Why an answer was not accepted.
@@ -63,29 +65,28 @@ var (
 	ErrBroken = errors.New("the answer could not be checked")
 )
 
-// A Visit is one request. It is reused, so a kind must not keep it.
-type Visit struct {
-	W    http.ResponseWriter
-	R    *http.Request // without our cookie
-	Addr netip.Addr
-
-	Scheme, Host, RawPath, RawQuery string
-}
-
-// A Ticket is a token and what a kind needs of its contents.
-type Ticket struct {
+// A Token is what a kind may know of one issued challenge.
+type Token struct {
 	Challenge  string
-	Token      string   // safe in a URL as it is
+	Text       string   // safe in a URL as it is
 	Identifier [32]byte // public
 	Difficulty int
 	Issued     time.Time
 }
 
-// An Offer is a challenge about to be shown. It is reused, so a kind must not keep it.
+// Tokens reads tokens for the kinds that have routes of their own.
+type Tokens interface {
+	// Open reports false unless the token is genuine and live.
+	Open(text string) (Token, bool)
+	// Secret returns a key for one token, which its client cannot work out.
+	Secret(Token) [32]byte
+}
+
+// An Offer is a challenge about to be shown.
 type Offer struct {
-	Ticket
+	Token    Token
 	Frame    pages.Frame
 	Form     pages.Form
 	Fallback string // URL of the page for Challenge.Fallback, or ""
-	Earn     func() // sets the cookie with this ticket's grant now
+	Earn     func() // sets the cookie with this token's grant now
 }

@@ -3,6 +3,7 @@ package challenge
 import (
 	"net/http"
 
+	"powxy/internal/client"
 	"powxy/internal/pages"
 )
 
@@ -17,21 +18,21 @@ func defineCookie(d *definition) {
 	d.Visible = cookie{d.Options}
 }
 
-func (c cookie) Present(v *Visit, o *Offer) {
+func (c cookie) Present(w http.ResponseWriter, r *client.Request, o *Offer) {
 	if o.Form.Sealed != "" {
-		c.Pages.Wait(v.W, v.R, o.Frame, pages.Wait{Via: "script", Token: o.Token, Form: o.Form})
+		c.Pages.Wait(w, r.HTTP, o.Frame, pages.Wait{Via: "script", Token: o.Token.Text, Form: o.Form})
 		return
 	}
 	o.Earn()
-	h := v.W.Header()
+	h := w.Header()
 	h.Set("Cache-Control", "no-store")
-	h.Set("Location", c.Prefix+"return?token="+o.Token)
+	h.Set("Location", c.Prefix+"return?token="+o.Token.Text)
 	// A client that follows no redirects would save a 3xx with no body as an empty file.
 	h.Set("Content-Type", "text/plain; charset=utf-8")
-	v.W.WriteHeader(http.StatusFound)
-	v.W.Write([]byte("This site needs a client that keeps cookies and follows redirects, such as: curl -L -b '' URL\n"))
+	w.WriteHeader(http.StatusFound)
+	w.Write([]byte("This site needs a client that keeps cookies and follows redirects, such as: curl -L -b '' URL\n"))
 }
 
-func (cookie) Verify(*Visit, Ticket, string) error {
+func (cookie) Verify(*client.Request, Token, string) error {
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"powxy/internal/challenge/helper"
+	"powxy/internal/client"
 	"powxy/internal/pages"
 	"powxy/internal/textfile"
 )
@@ -81,21 +82,21 @@ func parseCommand(text, dir string) (helper.Options, error) {
 	return helper.Options{Program: program, Args: words[1:], Dir: dir}, nil
 }
 
-func (c *custom) Present(v *Visit, o *Offer) {
-	c.Pages.Custom(v.W, v.R, o.Frame, pages.Custom{
-		Path:       c.route + o.Token,
+func (c *custom) Present(w http.ResponseWriter, r *client.Request, o *Offer) {
+	c.Pages.Custom(w, r.HTTP, o.Frame, pages.Custom{
+		Path:       c.route + o.Token.Text,
 		Loader:     (&url.URL{Path: c.route + "static/" + c.loader}).EscapedPath(),
 		Parameters: c.helper.Parameters,
-		Token:      o.Token,
+		Token:      o.Token.Text,
 		Form:       o.Form,
 	})
 }
 
-func (c *custom) Verify(v *Visit, t Ticket, reply string) error {
-	if !c.perNetwork.take(networkOf(v.Addr)) {
+func (c *custom) Verify(r *client.Request, t Token, reply string) error {
+	if !c.perNetwork.take(networkOf(r.Origin.Addr)) {
 		return ErrBroken
 	}
-	switch passed, err := c.helper.Verify(c.Secret(t), reply); {
+	switch passed, err := c.helper.Verify(c.Tokens.Secret(t), reply); {
 	case err != nil:
 		c.report(err)
 		return ErrBroken
@@ -107,7 +108,7 @@ func (c *custom) Verify(v *Visit, t Ticket, reply string) error {
 
 // Serve answers static/FILE, which a browser can keep from one challenge to the
 // next, and below the loader's Path, TOKEN/static/FILE and TOKEN/make-challenge.
-func (c *custom) Serve(v *Visit, rest string) {
+func (c *custom) Serve(w http.ResponseWriter, r *client.Request, rest string) {
 	token, route, _ := strings.Cut(rest, "/")
 	if token == "static" {
 		route = rest
@@ -115,54 +116,54 @@ func (c *custom) Serve(v *Visit, rest string) {
 	file, isStatic := strings.CutPrefix(route, "static/")
 	switch {
 	case route == "make-challenge":
-		c.make(v, token)
-	case !isStatic || !c.static.serve(v.W, v.R, file):
-		c.refuse(v, http.StatusNotFound, pages.NotFound)
+		c.make(w, r, token)
+	case !isStatic || !c.static.serve(w, r.HTTP, file):
+		c.refuse(w, r, http.StatusNotFound, pages.NotFound)
 	}
 }
 
-func (c *custom) make(v *Visit, token string) {
-	if v.R.Method != http.MethodPost {
-		v.W.Header().Set("Allow", http.MethodPost)
-		c.refuse(v, http.StatusMethodNotAllowed, pages.BadRequest)
+func (c *custom) make(w http.ResponseWriter, r *client.Request, token string) {
+	if r.HTTP.Method != http.MethodPost {
+		w.Header().Set("Allow", http.MethodPost)
+		c.refuse(w, r, http.StatusMethodNotAllowed, pages.BadRequest)
 		return
 	}
-	t, live := c.Open(token)
+	t, live := c.Tokens.Open(token)
 	if !live || t.Challenge != c.name {
-		c.refuse(v, http.StatusForbidden, pages.Expired)
+		c.refuse(w, r, http.StatusForbidden, pages.Expired)
 		return
 	}
-	switch data, err := io.ReadAll(http.MaxBytesReader(v.W, v.R.Body, maxMakeBody)); {
+	switch data, err := io.ReadAll(http.MaxBytesReader(w, r.HTTP.Body, maxMakeBody)); {
 	case errors.As(err, new(*http.MaxBytesError)):
-		c.refuse(v, http.StatusRequestEntityTooLarge, pages.TooLarge)
+		c.refuse(w, r, http.StatusRequestEntityTooLarge, pages.TooLarge)
 	case err != nil:
-		c.refuse(v, http.StatusBadRequest, pages.BadRequest)
-	case !c.perNetwork.take(networkOf(v.Addr)):
-		v.W.Header().Set("Retry-After", "1")
-		c.refuse(v, http.StatusTooManyRequests, pages.RateLimited)
+		c.refuse(w, r, http.StatusBadRequest, pages.BadRequest)
+	case !c.perNetwork.take(networkOf(r.Origin.Addr)):
+		w.Header().Set("Retry-After", "1")
+		c.refuse(w, r, http.StatusTooManyRequests, pages.RateLimited)
 	default:
-		c.relay(v, t, data)
+		c.relay(w, r, t, data)
 	}
 }
 
-func (c *custom) relay(v *Visit, t Ticket, data []byte) {
-	made, err := c.helper.Make(c.Secret(t), describe(v), data)
+func (c *custom) relay(w http.ResponseWriter, r *client.Request, t Token, data []byte) {
+	made, err := c.helper.Make(c.Tokens.Secret(t), describe(r), data)
 	if err != nil {
 		c.report(err)
-		c.refuse(v, http.StatusBadGateway, pages.HelperBroken)
+		c.refuse(w, r, http.StatusBadGateway, pages.HelperBroken)
 		return
 	}
-	h := v.W.Header()
+	h := w.Header()
 	h.Set("Content-Type", "application/octet-stream")
 	maps.Copy(h, made.Headers)
 	h.Set("Cache-Control", "no-store")
 	// Another site's form can post here, and a helper may echo what it is sent.
 	h.Set("Content-Security-Policy", "sandbox")
 	h.Set("X-Content-Type-Options", "nosniff")
-	v.W.WriteHeader(made.Code)
-	v.W.Write(made.Data)
+	w.WriteHeader(made.Code)
+	w.Write(made.Data)
 }
 
-func (c *custom) refuse(v *Visit, status int, why pages.Notice) {
-	c.Pages.Notice(v.W, v.R, pages.Frame{Status: status, Scheme: v.Scheme, Host: v.R.Host, Path: "/", Back: "/"}, why)
+func (c *custom) refuse(w http.ResponseWriter, r *client.Request, status int, why pages.Notice) {
+	c.Pages.Notice(w, r.HTTP, pages.Frame{Status: status, Scheme: r.Origin.Scheme, Host: r.HTTP.Host, Path: "/", Back: "/"}, why)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"powxy/internal/cache"
+	"powxy/internal/client"
 	"powxy/internal/textfile"
 )
 
@@ -63,9 +65,9 @@ func parseZone(text string) (string, error) {
 	return zone, nil
 }
 
-func (b *dnsbl) Check(v *Visit) bool {
-	addr := v.Addr.Unmap()
-	listed, err := b.listed.Load(v.R.Context(), addr, func() (bool, time.Duration) {
+func (b *dnsbl) Check(w http.ResponseWriter, r *client.Request) bool {
+	addr := r.Origin.Addr.Unmap()
+	listed, err := b.listed.Load(r.HTTP.Context(), addr, func() (bool, time.Duration) {
 		listed, err := b.lookUp(addr)
 		if err != nil {
 			b.report(err)
@@ -77,8 +79,8 @@ func (b *dnsbl) Check(v *Visit) bool {
 }
 
 // Holds asks no question, but heeds a listing that another request has found.
-func (b *dnsbl) Holds(v *Visit) bool {
-	listed, _ := b.listed.Get(v.Addr.Unmap())
+func (b *dnsbl) Holds(r *client.Request) bool {
+	listed, _ := b.listed.Get(r.Origin.Addr.Unmap())
 	return !listed
 }
 

@@ -3,11 +3,13 @@ package challenge
 import (
 	"crypto/sha256"
 	"fmt"
+	"net/http"
 	"net/netip"
 	"strings"
 	"time"
 
 	"powxy/internal/cache"
+	"powxy/internal/client"
 )
 
 const (
@@ -63,15 +65,15 @@ func parseCookieName(text string) (string, error) {
 	return text, nil
 }
 
-func (c *httpCheck) Check(v *Visit) bool {
-	s, ok := c.sessionOf(v)
-	return ok && c.vouchedFor(v, s)
+func (c *httpCheck) Check(w http.ResponseWriter, r *client.Request) bool {
+	s, ok := c.sessionOf(r)
+	return ok && c.vouchedFor(r, s)
 }
 
 // Holds does not go by the grant alone, which stays in the client's cookie
 // whatever the backend has said since, and would cover any invented session.
-func (c *httpCheck) Holds(v *Visit) bool {
-	s, ok := c.sessionOf(v)
+func (c *httpCheck) Holds(r *client.Request) bool {
+	s, ok := c.sessionOf(r)
 	if !ok {
 		return false
 	}
@@ -81,15 +83,15 @@ func (c *httpCheck) Holds(v *Visit) bool {
 		}
 		c.answers.Put(s, false, 0)
 	}
-	return c.vouchedFor(v, s)
+	return c.vouchedFor(r, s)
 }
 
 // sessionOf reports false if the client lacks the named cookie.
-func (c *httpCheck) sessionOf(v *Visit) (session, bool) {
+func (c *httpCheck) sessionOf(r *client.Request) (session, bool) {
 	var buf [512]byte
 	text, found := buf[:0], c.cookie == ""
 	// Request.Cookies would skip values that a forge accepts, such as JSON.
-	for _, line := range v.R.Header["Cookie"] {
+	for _, line := range r.HTTP.Header["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {
 			if name, value, _ := strings.Cut(strings.TrimSpace(pair), "="); c.cookie == "" || name == c.cookie && value != "" {
 				text, found = append(append(text, pair...), ';'), true
@@ -99,26 +101,26 @@ func (c *httpCheck) sessionOf(v *Visit) (session, bool) {
 	if !found {
 		return session{}, false
 	}
-	text = v.Addr.AppendTo(append(text, '\n'))
-	for _, part := range [...]string{v.Host, v.R.UserAgent(), v.R.Header.Get("Authorization")} {
+	text = r.Origin.Addr.AppendTo(append(text, '\n'))
+	for _, part := range [...]string{r.Host, r.HTTP.UserAgent(), r.HTTP.Header.Get("Authorization")} {
 		text = append(append(text, '\n'), part...)
 	}
 	return sha256.Sum256(text), true
 }
 
-func (c *httpCheck) vouchedFor(v *Visit, s session) bool {
-	good, _ := c.answers.Load(v.R.Context(), s, func() (bool, time.Duration) { return c.ask(v, s) })
+func (c *httpCheck) vouchedFor(r *client.Request, s session) bool {
+	good, _ := c.answers.Load(r.HTTP.Context(), s, func() (bool, time.Duration) { return c.ask(r, s) })
 	return good
 }
 
 // ask returns the verdict, and how long it stands.
-func (c *httpCheck) ask(v *Visit, s session) (bool, time.Duration) {
-	network := networkOf(v.Addr)
+func (c *httpCheck) ask(r *client.Request, s session) (bool, time.Duration) {
+	network := networkOf(r.Origin.Addr)
 	_, member := c.members.Get(s)
 	if !member && !c.mayAsk(network) {
 		return false, 0
 	}
-	good, err := c.backend.ask(v)
+	good, err := c.backend.ask(r)
 	switch {
 	case err != nil: // nobody gets in by an outage, and nobody is signed out by one
 		c.report(err)

@@ -2,8 +2,10 @@ package challenge
 
 import (
 	"encoding/base64"
+	"net/http"
 
 	"powxy/internal/challenge/pow"
+	"powxy/internal/client"
 	"powxy/internal/pages"
 )
 
@@ -13,7 +15,7 @@ type proofOfWork struct {
 	kind  string
 	pages *pages.Pages
 	// solves takes the identifier by value, since a pointer handed to a
-	// function value would move every ticket to the heap.
+	// function value would move every token to the heap.
 	solves func(id [32]byte, answer []byte, difficulty int) bool
 }
 
@@ -28,20 +30,20 @@ func defineProofOfWork(d *definition, solves func([32]byte, []byte, int) bool) {
 	d.Visible = &proofOfWork{kind: d.Kind, pages: d.Pages, solves: solves}
 }
 
-func (p *proofOfWork) Present(v *Visit, o *Offer) {
+func (p *proofOfWork) Present(w http.ResponseWriter, r *client.Request, o *Offer) {
 	var identifier [44]byte
-	base64.StdEncoding.Encode(identifier[:], o.Identifier[:])
-	p.pages.Puzzle(v.W, v.R, o.Frame, pages.Puzzle{
+	base64.StdEncoding.Encode(identifier[:], o.Token.Identifier[:])
+	p.pages.Puzzle(w, r.HTTP, o.Frame, pages.Puzzle{
 		Kind:       p.kind,
 		Identifier: string(identifier[:]),
-		Difficulty: o.Difficulty,
-		Token:      o.Token,
+		Difficulty: o.Token.Difficulty,
+		Token:      o.Token.Text,
 		Fallback:   o.Fallback,
 		Form:       o.Form,
 	})
 }
 
-func (p *proofOfWork) Verify(_ *Visit, t Ticket, reply string) error {
+func (p *proofOfWork) Verify(_ *client.Request, t Token, reply string) error {
 	for _, answer := range pow.Readings(reply) {
 		if p.solves(t.Identifier, answer, t.Difficulty) {
 			return nil

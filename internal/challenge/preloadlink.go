@@ -47,21 +47,21 @@ func definePreloadLink(d *definition) {
 	d.Silent, d.Router = p, p
 }
 
-func (p *preloadLink) Check(v *Visit) bool {
-	if !takesHints(v.R) {
+func (p *preloadLink) Check(w http.ResponseWriter, r *client.Request) bool {
+	if !takesHints(r.HTTP) {
 		return false
 	}
-	name, network := rand.Text()+".css", networkOf(v.Addr)
+	name, network := rand.Text()+".css", networkOf(r.Origin.Addr)
 	fetched := p.hold(name, network)
 	if fetched == nil {
 		return false
 	}
 	defer p.release(name, network)
 
-	ctx, cancel := context.WithTimeout(v.R.Context(), p.deadline)
+	ctx, cancel := context.WithTimeout(r.HTTP.Context(), p.deadline)
 	defer cancel()
 	for sent, pause := 1, firstPause; ; sent, pause = sent+1, 5*pause {
-		hint(v.W, p.route+name)
+		hint(w, p.route+name)
 		var again <-chan time.Time
 		if sent < maxHints {
 			again = time.After(pause)
@@ -94,7 +94,7 @@ func takesHints(r *http.Request) bool {
 	return r.ProtoMajor >= 2 && client.IsNavigation(r.Header) && (dest == "" || dest == "document")
 }
 
-func (p *preloadLink) Holds(*Visit) bool {
+func (p *preloadLink) Holds(*client.Request) bool {
 	return true
 }
 
@@ -122,7 +122,7 @@ func (p *preloadLink) release(name string, network netip.Prefix) {
 
 // Serve answers a late fetch like a timely one, since a 404 would only put an
 // error in the browser's console.
-func (p *preloadLink) Serve(v *Visit, rest string) {
+func (p *preloadLink) Serve(w http.ResponseWriter, r *client.Request, rest string) {
 	p.mu.Lock()
 	fetched := p.held[rest]
 	p.mu.Unlock()
@@ -130,7 +130,7 @@ func (p *preloadLink) Serve(v *Visit, rest string) {
 	case fetched <- struct{}{}:
 	default:
 	}
-	v.W.Header().Set("Content-Type", "text/css; charset=utf-8")
-	v.W.Header().Set("Cache-Control", "no-store")
-	v.W.WriteHeader(http.StatusOK)
+	w.Header().Set("Content-Type", "text/css; charset=utf-8")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(http.StatusOK)
 }

@@ -1,8 +1,10 @@
 package challenge
 
 import (
+	"net/http"
 	"time"
 
+	"powxy/internal/client"
 	"powxy/internal/pages"
 )
 
@@ -25,19 +27,19 @@ func defineRefresh(d *definition) {
 	}
 }
 
-func (r *refresh) Present(v *Visit, o *Offer) {
-	r.Pages.Wait(v.W, v.R, o.Frame, pages.Wait{
-		Via:   r.via,
-		URL:   r.Prefix + "answer?token=" + o.Token,
-		Delay: r.delay,
-		Token: o.Token,
+func (c *refresh) Present(w http.ResponseWriter, r *client.Request, o *Offer) {
+	c.Pages.Wait(w, r.HTTP, o.Frame, pages.Wait{
+		Via:   c.via,
+		URL:   c.Prefix + "answer?token=" + o.Token.Text,
+		Delay: c.delay,
+		Token: o.Token.Text,
 		Form:  o.Form,
 	})
 }
 
-func (r *refresh) Verify(_ *Visit, t Ticket, _ string) error {
+func (c *refresh) Verify(_ *client.Request, t Token, _ string) error {
 	// With no delay, a token from an instance whose clock is ahead is not early.
-	if r.delay > 0 && r.Now().Sub(t.Issued) < r.delay {
+	if c.delay > 0 && c.Now().Sub(t.Issued) < c.delay {
 		return ErrEarly
 	}
 	return nil

@@ -1,6 +1,11 @@
 package challenge
 
-import "powxy/internal/pages"
+import (
+	"net/http"
+
+	"powxy/internal/client"
+	"powxy/internal/pages"
+)
 
 // resourceLoad tests that the client fetches what a page links. The stylesheet
 // earns the grant; the refresh, which browsers start only once the page has
@@ -13,16 +18,16 @@ func defineResourceLoad(d *definition) {
 	d.Visible = resourceLoad{d.Options}
 }
 
-func (r resourceLoad) Present(v *Visit, o *Offer) {
-	r.Pages.Wait(v.W, v.R, o.Frame, pages.Wait{
+func (c resourceLoad) Present(w http.ResponseWriter, r *client.Request, o *Offer) {
+	c.Pages.Wait(w, r.HTTP, o.Frame, pages.Wait{
 		Via:      "meta",
-		URL:      r.Prefix + "return?token=" + o.Token,
-		Resource: r.Prefix + "answer?token=" + o.Token + "&as=css",
-		Token:    o.Token,
+		URL:      c.Prefix + "return?token=" + o.Token.Text,
+		Resource: c.Prefix + "answer?token=" + o.Token.Text + "&as=css",
+		Token:    o.Token.Text,
 		Form:     o.Form,
 	})
 }
 
-func (resourceLoad) Verify(*Visit, Ticket, string) error {
+func (resourceLoad) Verify(*client.Request, Token, string) error {
 	return nil
 }

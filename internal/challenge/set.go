@@ -31,13 +31,12 @@ type Options struct {
 	Definitions []textfile.Line // the values of -challenge
 	Prefix      string          // of our routes, with both slashes
 	Pages       *pages.Pages
-	Resolver    *net.Resolver                     // nil is the system's
-	Open        func(token string) (Ticket, bool) // false unless the token is genuine and live
-	Secret      func(Ticket) [32]byte             // the same for one ticket, and never shown to the client
-	Failed      func(challenge string)            // counts a failure of a backend, list or helper; may be nil
-	Log         *slog.Logger                      // must limit its own rate; may be nil
-	Now         func() time.Time                  // may be nil
-	Chance      func() float64                    // from 0 up to 1; may be nil
+	Resolver    *net.Resolver // nil is the system's
+	Tokens      Tokens
+	Failed      func(challenge string) // counts a failure of a backend, list or helper; may be nil
+	Log         *slog.Logger           // must limit its own rate; may be nil
+	Now         func() time.Time       // may be nil
+	Chance      func() float64         // from 0 up to 1; may be nil
 }
 
 // A Set is all the challenges of one configuration.

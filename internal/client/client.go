@@ -1,5 +1,7 @@
 // Package client works out who sent a request and what for: the address and
 // scheme behind any trusted front proxies, and the target exactly as sent.
+//
+// It may import no other subject. Its forwardauth imports pages.
 package client
 
 import (

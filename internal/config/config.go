@@ -1,17 +1,22 @@
 // Package config turns flags into settings. The same flags are read from the
 // command line, from POWXY_ variables and from the -config file; each value
 // remembers its place, so that an error can name it.
+//
+// It may import every subject but cli.
 package config
 
 import (
+	"io"
 	"io/fs"
 	"log/slog"
 	"net"
 	"time"
 
 	"powxy/internal/client"
+	"powxy/internal/client/forwardauth"
 	"powxy/internal/forward"
 	"powxy/internal/load/defense"
+	"powxy/internal/store"
 	"powxy/internal/textfile"
 )
 
@@ -42,8 +47,8 @@ type Config struct {
 	Secondary     bool
 	Trust         client.Trust
 	ProxyProtocol bool
-	Front         *client.Front // nil in proxy mode
-	Prefix        string        // begins and ends with a slash
+	Front         *forwardauth.Front // nil in proxy mode
+	Prefix        string             // begins and ends with a slash
 
 	Rules, Presets, Challenges []textfile.Line
 	Resolver                   *net.Resolver
@@ -84,6 +89,20 @@ type Config struct {
 type Upstream struct {
 	Host    string
 	Address forward.Address
+}
+
+// Logger returns a logger that writes to w in the format of -log-format.
+func (c *Config) Logger(w io.Writer, level slog.Leveler) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
+	if c.LogJSON {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
+}
+
+// StoreOptions returns what opening the store takes.
+func (c *Config) StoreOptions(log *slog.Logger, now func() time.Time) store.Options {
+	return store.Options{URL: c.Store, Size: c.StoreSize, PasswordFile: c.StorePasswordFile, CAFile: c.StoreCA, Log: log, Now: now}
 }
 
 // IsSet reports whether the operator gave a flag, in any of the three places.

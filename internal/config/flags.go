@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"powxy/internal/challenge/pow"
-	"powxy/internal/client"
+	"powxy/internal/client/forwardauth"
 	"powxy/internal/textfile"
 )
 
@@ -60,7 +60,7 @@ func (c *Config) flags() []flag {
 			one("client-ip-header", "NAME", "", "read the client's address from this header of a trusted peer in place of X-Forwarded-For", c.setClientHeader),
 			atStart(one("proxy-protocol", "", "", "read a PROXY protocol header, version 1 or 2, from trusted peers", boolean(&c.ProxyProtocol))),
 			one("forward-auth", "SERVER", "", "only decide, and let nginx, caddy or traefik forward",
-				choice(client.FrontNames(), func(name string) { c.Front = client.ParseFront(name) })),
+				choice(forwardauth.FrontNames(), func(name string) { c.Front = forwardauth.ParseFront(name) })),
 			one("prefix", "PATH", DefaultPrefix, "where powxy's own routes live; /git/.powxy/ for a site below /git", c.setPrefix),
 		),
 		topic("Rules",

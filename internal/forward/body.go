@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -8,9 +9,9 @@ import (
 )
 
 const (
-	shortWait   = 250 * time.Millisecond
-	lingerWait  = 10 * time.Second
-	lingerBytes = 64 << 20
+	shortWait  = 250 * time.Millisecond
+	drainWait  = 10 * time.Second
+	drainBytes = 64 << 20
 )
 
 // An Upload is the body of a request that may be answered before it has all arrived.
@@ -22,28 +23,40 @@ type Upload struct {
 // Begin lets the response overlap the body of r. Git's server reports progress
 // while a push is still arriving, and a refusal should not wait for the upload.
 func Begin(w http.ResponseWriter, r *http.Request) Upload {
-	if r.ContentLength == 0 || r.ProtoMajor != 1 {
+	if !hasUpload(r) {
 		return Upload{}
 	}
 	http.NewResponseController(w).EnableFullDuplex()
 	return Upload{w, r.Body}
 }
 
+// Drain sends the response and reads a large body to its end, in bounded time. A
+// browser that is cut off while it uploads shows a connection error in place of the response.
+func Drain(w http.ResponseWriter, r *http.Request) {
+	if !hasUpload(r) {
+		return
+	}
+	control := http.NewResponseController(w)
+	control.Flush()
+	control.SetReadDeadline(time.Now().Add(drainWait))
+	io.CopyN(io.Discard, r.Body, drainBytes)
+}
+
+func hasUpload(r *http.Request) bool {
+	return r.ContentLength != 0 && r.ProtoMajor == 1
+}
+
 // Finish sends the response and disposes of what is left of the body, in
 // bounded time; net/http would wait for ever for a silent client.
-//
-// With linger set a large body is read to its end, since a browser that is cut
-// off while it uploads shows a connection error in place of the response.
-func (u Upload) Finish(linger bool) {
+func (u Upload) Finish() {
 	if u.body == nil {
 		return
 	}
+	if _, err := u.w.Write(nil); errors.Is(err, http.ErrHijacked) {
+		return // the connection became a WebSocket
+	}
 	control := http.NewResponseController(u.w)
 	control.Flush()
-	if linger {
-		control.SetReadDeadline(time.Now().Add(lingerWait))
-		io.CopyN(io.Discard, u.body, lingerBytes)
-	}
 	control.SetReadDeadline(time.Now().Add(shortWait))
 	if u.body.Close() != nil {
 		// The rest of the body must not be read as the next request. Once the

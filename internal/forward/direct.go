@@ -12,8 +12,6 @@ import (
 	"net/textproto"
 	"os"
 	"time"
-
-	"powxy/internal/listen/rawio"
 )
 
 // maxHead bounds the heads of one answer, interim ones included.
@@ -21,7 +19,7 @@ const maxHead = 1 << 20
 
 // direct carries a plain GET or HEAD on the caller's goroutine. http.Transport
 // hands each request to two further goroutines so that both bodies can flow at
-// once, which costs a tenth of the whole trip and gains nothing without a body.
+// once, which costs over a tenth of the rate and gains nothing without a body.
 type direct struct {
 	general *http.Transport // carries all other requests
 	idle    idlePool
@@ -48,19 +46,19 @@ func (d *direct) RoundTrip(r *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d.exchange(newLine(conn), r)
+	return d.exchange(newConnection(conn), r)
 }
 
-// isStale reports whether the upstream gave up on an idle line just as we used
+// isStale reports whether the upstream gave up on an idle connection just as we used
 // it. The request is then safe to send again (RFC 9112, section 9.3.1).
-func isStale(l *line, res *http.Response, err error) bool {
+func isStale(l *connection, res *http.Response, err error) bool {
 	if err == nil {
 		return res.StatusCode == http.StatusRequestTimeout
 	}
 	return l.allowed.N == maxHead && !errors.Is(err, os.ErrDeadlineExceeded)
 }
 
-func (d *direct) exchange(l *line, r *http.Request) (*http.Response, error) {
+func (d *direct) exchange(l *connection, r *http.Request) (*http.Response, error) {
 	detach := context.AfterFunc(r.Context(), l.hangUp)
 	res, err := l.ask(r, d.general.ResponseHeaderTimeout)
 	if err != nil {
@@ -68,7 +66,7 @@ func (d *direct) exchange(l *line, r *http.Request) (*http.Response, error) {
 		l.hangUp()
 		return nil, err
 	}
-	body := &answerBody{source: res.Body, line: l, detach: detach}
+	body := &answerBody{source: res.Body, conn: l, detach: detach}
 	if !res.Close {
 		body.home = &d.idle
 	}
@@ -80,8 +78,8 @@ func (d *direct) exchange(l *line, r *http.Request) (*http.Response, error) {
 	return res, nil
 }
 
-// A line is one connection to an upstream.
-type line struct {
+// A connection is one that direct keeps to an upstream.
+type connection struct {
 	conn    net.Conn
 	allowed io.LimitedReader // between conn and in
 	in      *bufio.Reader
@@ -91,16 +89,15 @@ type line struct {
 	since   time.Time   // it has been idle
 }
 
-func newLine(conn net.Conn) *line {
-	quick := rawio.Wrap(conn)
-	l := &line{conn: conn, out: bufio.NewWriter(quick), hangUp: func() { conn.Close() }, isQuiet: quietness(conn)}
-	l.allowed.R = quick
+func newConnection(conn net.Conn) *connection {
+	l := &connection{conn: conn, out: bufio.NewWriter(conn), hangUp: func() { conn.Close() }, isQuiet: quietness(conn)}
+	l.allowed.R = conn
 	l.in = bufio.NewReaderSize(&l.allowed, readBufferSize)
 	return l
 }
 
 // ask sends r and returns the final answer, up to its body.
-func (l *line) ask(r *http.Request, timeout time.Duration) (*http.Response, error) {
+func (l *connection) ask(r *http.Request, timeout time.Duration) (*http.Response, error) {
 	deadline := time.Now().Add(timeout)
 	if l.allowed.N = maxHead; timeout > 0 {
 		l.conn.SetDeadline(deadline)
@@ -134,16 +131,16 @@ func (l *line) ask(r *http.Request, timeout time.Duration) (*http.Response, erro
 	}
 }
 
-// An answerBody gives its line back once it has been read to the end.
+// An answerBody gives its connection back once it has been read to the end.
 type answerBody struct {
 	source io.Reader
-	line   *line
+	conn   *connection
 	home   *idlePool   // nil if the upstream is going to close
 	detach func() bool // from the request's context; false if that has ended
 }
 
 func (b *answerBody) Read(p []byte) (int, error) {
-	if b.line == nil {
+	if b.conn == nil {
 		return 0, io.EOF
 	}
 	n, err := b.source.Read(p)
@@ -159,8 +156,8 @@ func (b *answerBody) Close() error {
 }
 
 func (b *answerBody) finish(whole bool) {
-	l := b.line
-	if b.line = nil; l == nil {
+	l := b.conn
+	if b.conn = nil; l == nil {
 		return
 	}
 	// Bytes past the end of one answer must never be taken for the next client's.

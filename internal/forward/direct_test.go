@@ -57,9 +57,8 @@ func newScript(t *testing.T, timeout time.Duration, answer func(conn net.Conn, p
 
 func (s *script) fetch(ctx context.Context, method, path string) (string, error) {
 	w := httptest.NewRecorder()
-	target, _ := client.ParseTarget(path)
-	trip := Trip{Target: target, Inspect: func(*http.Response) bool { return path != "/refused" }}
-	err := new(Forwarder).Forward(w, httptest.NewRequestWithContext(ctx, method, path, nil), s.Upstream, &trip)
+	r, _ := client.NewRequest(httptest.NewRequestWithContext(ctx, method, path, nil), client.Origin{}, client.Widths{}, time.Now())
+	err := s.Forward(w, r, Hooks{Inspect: func(*http.Response) bool { return path != "/refused" }})
 	return w.Body.String(), err
 }
 
@@ -156,7 +155,7 @@ func TestOldLinesAreClosed(t *testing.T) {
 		s.fetch(t.Context(), "GET", "/")
 		pool := &s.direct.idle
 		pool.mu.Lock()
-		pool.lines[0].since = time.Now().Add(-age)
+		pool.connections[0].since = time.Now().Add(-age)
 		pool.mu.Unlock()
 		if pool.sweep(); (pool.take() != nil) != kept {
 			t.Errorf("a line of age %v: want kept to be %t", age, kept)

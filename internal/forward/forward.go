@@ -3,15 +3,12 @@ package forward
 import (
 	"errors"
 	"fmt"
-	"io"
-	"log"
 	"net"
 	"net/http"
 	"net/http/httputil"
 	"sync"
 
 	"powxy/internal/client"
-	"powxy/internal/listen/gather"
 )
 
 // Errors of Forward. After each of them the response is still the caller's to write.
@@ -21,11 +18,8 @@ var (
 	ErrTimeout     = errors.New("no answer in time")
 )
 
-// A Trip is one request to forward.
-type Trip struct {
-	Origin client.Origin
-	Target client.Target
-
+// Hooks let the caller follow one exchange.
+type Hooks struct {
 	// Inspect sees the head of the answer before the client does, and may
 	// change its headers or refuse it.
 	Inspect func(*http.Response) bool
@@ -36,59 +30,35 @@ type Trip struct {
 	Release func()
 }
 
-// A Forwarder carries out trips. The zero value is ready.
-type Forwarder struct {
-	exchanges sync.Pool
-	buffers   bufferPool
-}
-
-// An exchange is a ReverseProxy whose hooks are bound to one trip. Reusing it
-// spares each request the closures and the context value that would carry the trip.
+// An exchange is one request and its answer.
 type exchange struct {
-	proxy    httputil.ReverseProxy
-	writer   writer
 	upstream *Upstream
-	trip     *Trip
+	request  *client.Request
+	hooks    Hooks
+	writer   writer
 	err      error
 }
 
 // Forward sends r to the upstream and its answer to w. Like ReverseProxy, it
 // panics with http.ErrAbortHandler if the answer breaks off, so that the client
 // does not take a part for the whole.
-func (f *Forwarder) Forward(w http.ResponseWriter, r *http.Request, u *Upstream, trip *Trip) error {
-	x, _ := f.exchanges.Get().(*exchange)
-	if x == nil {
-		x = f.newExchange()
+func (u *Upstream) Forward(w http.ResponseWriter, r *client.Request, hooks Hooks) error {
+	x := &exchange{upstream: u, request: r, hooks: hooks, writer: writer{ResponseWriter: w, patience: patience{release: hooks.Release}}}
+	proxy := httputil.ReverseProxy{
+		Transport: u.transport, BufferPool: &u.buffers, ErrorLog: u.silence,
+		Rewrite: x.rewrite, ModifyResponse: x.inspect, ErrorHandler: x.fail,
 	}
-	x.proxy.Transport, x.upstream, x.trip = u.transport, u, trip
-	x.writer = writer{ResponseWriter: w, out: gather.For(r), patience: patience{release: trip.Release}}
-	x.proxy.ServeHTTP(&x.writer, r)
-
-	err := x.err
-	*x = exchange{proxy: x.proxy}
-	f.exchanges.Put(x)
-	return err
-}
-
-func (f *Forwarder) newExchange() *exchange {
-	x := new(exchange)
-	x.proxy = httputil.ReverseProxy{
-		Rewrite:        x.rewrite,
-		ModifyResponse: x.inspect,
-		ErrorHandler:   x.fail,
-		BufferPool:     &f.buffers,
-		ErrorLog:       log.New(io.Discard, "", 0), // it would write a line for each broken download
-	}
-	return x
+	proxy.ServeHTTP(&x.writer, r.HTTP)
+	return x.err
 }
 
 func (x *exchange) inspect(res *http.Response) error {
-	if !x.trip.Inspect(res) {
+	if !x.hooks.Inspect(res) {
 		return ErrRefused
 	}
 	x.writer.remaining = res.ContentLength
-	if x.trip.Release != nil && isStream(res) {
-		x.trip.Release()
+	if x.hooks.Release != nil && isStream(res) {
+		x.hooks.Release()
 	}
 	return nil
 }

@@ -6,25 +6,25 @@ import (
 	"time"
 )
 
-// An idlePool keeps lines between requests. The newest is used first, so those
+// An idlePool keeps connections between requests. The newest is used first, so those
 // that a burst left over grow old and are closed.
 type idlePool struct {
-	mu       sync.Mutex
-	lines    []*line // oldest first
-	sweeping bool
+	mu          sync.Mutex
+	connections []*connection // oldest first
+	sweeping    bool
 }
 
-// take returns a line that is fit for a request, or nil.
-func (p *idlePool) take() *line {
+// take returns a connection that is fit for a request, or nil.
+func (p *idlePool) take() *connection {
 	for {
 		p.mu.Lock()
-		last := len(p.lines) - 1
+		last := len(p.connections) - 1
 		if last < 0 {
 			p.mu.Unlock()
 			return nil
 		}
-		l := p.lines[last]
-		p.lines = slices.Delete(p.lines, last, last+1)
+		l := p.connections[last]
+		p.connections = slices.Delete(p.connections, last, last+1)
 		p.mu.Unlock()
 		if l.isQuiet() {
 			return l
@@ -33,15 +33,15 @@ func (p *idlePool) take() *line {
 	}
 }
 
-func (p *idlePool) put(l *line) {
+func (p *idlePool) put(l *connection) {
 	l.since = time.Now()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.lines) == idleConnections {
+	if len(p.connections) == idleConnections {
 		l.hangUp()
 		return
 	}
-	if p.lines = append(p.lines, l); !p.sweeping {
+	if p.connections = append(p.connections, l); !p.sweeping {
 		p.sweeping = true
 		time.AfterFunc(sweepEvery, p.sweep)
 	}
@@ -49,15 +49,15 @@ func (p *idlePool) put(l *line) {
 
 const sweepEvery = time.Second
 
-// sweep closes the lines that are too old or that the upstream has closed.
+// sweep closes the connections that are too old or that the upstream has closed.
 func (p *idlePool) sweep() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.closeIf(func(l *line) bool {
+	p.closeIf(func(l *connection) bool {
 		idle := time.Since(l.since)
 		return idle > idleTimeout || idle > sweepEvery && !l.isQuiet()
 	})
-	if p.sweeping = len(p.lines) > 0; p.sweeping {
+	if p.sweeping = len(p.connections) > 0; p.sweeping {
 		time.AfterFunc(sweepEvery, p.sweep)
 	}
 }
@@ -65,11 +65,11 @@ func (p *idlePool) sweep() {
 func (p *idlePool) closeAll() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.closeIf(func(*line) bool { return true })
+	p.closeIf(func(*connection) bool { return true })
 }
 
-func (p *idlePool) closeIf(spent func(*line) bool) {
-	p.lines = slices.DeleteFunc(p.lines, func(l *line) bool {
+func (p *idlePool) closeIf(spent func(*connection) bool) {
+	p.connections = slices.DeleteFunc(p.connections, func(l *connection) bool {
 		if !spent(l) {
 			return false
 		}

@@ -12,12 +12,12 @@ import (
 // rewrite addresses the outgoing request. Its Host stays the visitor's.
 func (x *exchange) rewrite(pr *httputil.ProxyRequest) {
 	in, out := pr.In, pr.Out
-	*out.URL = x.upstream.url(x.trip.Target)
+	*out.URL = x.upstream.url(x.request.Target)
 	out.Trailer = in.Trailer // filled in only when the body has been read
-	if out.Body != nil && x.trip.Release != nil {
-		out.Body = &reader{ReadCloser: out.Body, patience: patience{release: x.trip.Release}}
+	if out.Body != nil && x.hooks.Release != nil {
+		out.Body = &reader{ReadCloser: out.Body, patience: patience{release: x.hooks.Release}}
 	}
-	SetForwarded(out.Header, in, x.trip.Origin)
+	SetForwarded(out.Header, in, x.request.Origin)
 
 	// After an upgrade to HTTP/2 or TLS, further requests would reach the
 	// upstream without meeting the rules.

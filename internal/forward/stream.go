@@ -5,16 +5,13 @@ import (
 	"net/http"
 	"strings"
 	"time"
-
-	"powxy/internal/listen/gather"
 )
 
 // A writer passes the upstream's answer on without delay or addition.
 type writer struct {
 	http.ResponseWriter
 	patience
-	out       *gather.Writer // or nil
-	remaining int64          // of a body whose length is known
+	remaining int64 // of a body whose length is known
 }
 
 func (w *writer) WriteHeader(status int) {
@@ -27,9 +24,6 @@ func (w *writer) WriteHeader(status int) {
 
 func (w *writer) Write(p []byte) (int, error) {
 	defer w.resume(w.wait())
-	if w.out != nil {
-		return w.out.Send(w.ResponseWriter, p)
-	}
 	n, err := w.ResponseWriter.Write(p)
 	// ReverseProxy flushes only a body of unknown length.
 	if w.remaining -= int64(n); w.remaining > 0 && err == nil {

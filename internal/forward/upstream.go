@@ -1,6 +1,8 @@
 // Package forward hands a request to an upstream through httputil.ReverseProxy
 // and changes as little as a proxy can: path, query, Host and both bodies
 // arrive as they were sent, streamed in both directions at once.
+//
+// It may import client and textfile.
 package forward
 
 import (
@@ -9,6 +11,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/url"
@@ -91,6 +95,8 @@ type Upstream struct {
 	Address
 	direct    direct
 	transport http.RoundTripper
+	buffers   bufferPool
+	silence   *log.Logger // ReverseProxy would write a line for each broken download
 }
 
 // New returns an upstream that has timeout, or for 0 for ever, to begin each
@@ -113,7 +119,7 @@ func New(a Address, timeout time.Duration, roots *x509.CertPool) *Upstream {
 		ReadBufferSize:        readBufferSize,
 		DisableCompression:    true, // or it would add Accept-Encoding and unpack the answer
 	}
-	u := &Upstream{Address: a, direct: direct{general: general}, transport: general}
+	u := &Upstream{Address: a, direct: direct{general: general}, transport: general, silence: log.New(io.Discard, "", 0)}
 	if a.scheme == "http" && canPeek {
 		u.transport = &u.direct
 	}

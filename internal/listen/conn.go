@@ -1,15 +1,12 @@
 package listen
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
 	"sync/atomic"
 	"time"
-
-	"powxy/internal/listen/gather"
 )
 
 // A conn records what the crowd needs in order to judge it. Only the
@@ -17,7 +14,6 @@ import (
 type conn struct {
 	lazyConn
 	socket net.Conn // as it was accepted
-	out    gather.Writer
 	crowd  *crowd
 	state  atomic.Int32 // an http.ConnState
 	since  atomic.Int64 // when the state began, on the crowd's clock
@@ -38,11 +34,6 @@ func connOf(c net.Conn) *conn {
 // noteState is the server's ConnState hook.
 func noteState(c net.Conn, state http.ConnState) { connOf(c).enter(state) }
 
-// connContext is its ConnContext hook.
-func connContext(ctx context.Context, c net.Conn) context.Context {
-	return gather.Attach(ctx, &connOf(c).out)
-}
-
 func (c *conn) enter(state http.ConnState) {
 	c.since.Store(int64(c.crowd.clock()))
 	c.moved.Store(0)
@@ -61,7 +52,7 @@ func (c *conn) Read(p []byte) (int, error) {
 }
 
 func (c *conn) Write(p []byte) (int, error) {
-	n, err := c.out.Write(p)
+	n, err := c.Conn.Write(p)
 	c.moved.Add(int64(n))
 	return n, err
 }

@@ -10,9 +10,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"powxy/internal/listen/gather"
-	"powxy/internal/listen/rawio"
 )
 
 const (
@@ -45,7 +42,6 @@ type crowd struct {
 	capacity int
 	log      *slog.Logger
 	clock    func() time.Duration
-	buffers  gather.Pool
 
 	mu       sync.Mutex
 	conns    map[*conn]struct{}
@@ -57,8 +53,7 @@ func newCrowd(capacity int, clock func() time.Duration, log *slog.Logger) *crowd
 }
 
 func (cr *crowd) add(socket net.Conn) *conn {
-	quick := rawio.Wrap(socket)
-	c := &conn{socket: socket, lazyConn: lazyConn{Conn: quick}, out: gather.Writer{Conn: quick, Pool: &cr.buffers}, crowd: cr}
+	c := &conn{socket: socket, lazyConn: lazyConn{Conn: socket}, crowd: cr}
 	c.enter(http.StateNew)
 	cr.mu.Lock()
 	cr.conns[c] = struct{}{}

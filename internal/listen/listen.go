@@ -1,6 +1,8 @@
 // Package listen gets requests from the network to a handler. It opens TCP and
 // Unix sockets or takes them from systemd, reads PROXY headers, terminates TLS,
 // keeps room for new clients when old ones hang on, and drains on shutdown.
+//
+// It may import textfile.
 package listen
 
 import (
@@ -83,7 +85,6 @@ func Start(o Options, h http.Handler) (*Server, error) {
 		IdleTimeout:                  o.IdleTimeout,
 		ReadHeaderTimeout:            o.ReadHeaderTimeout,
 		ConnState:                    noteState,
-		ConnContext:                  connContext,
 		ErrorLog:                     errorLog(o.Log),
 		Protocols:                    new(http.Protocols),
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"powxy/internal/admit"
 	"powxy/internal/client"
 )
 
@@ -13,7 +14,7 @@ type Decision struct {
 	Time                            time.Time
 	Client                          netip.Addr
 	Method, Host, Path, Agent, Rule string
-	Outcome                         Outcome
+	Outcome                         admit.Outcome
 	Observed                        bool // the outcome was counted but not carried out
 }
 

@@ -1,6 +1,10 @@
 package monitor
 
-import "time"
+import (
+	"time"
+
+	"powxy/internal/admit"
+)
 
 // The last hour is kept in steps for the plots, and in longer periods for the
 // busiest rules and networks. Both are numbered from the Recorder's start.
@@ -13,7 +17,7 @@ const (
 
 // A reading is the value of the Recorder's counters at one moment.
 type reading struct {
-	outcomes                [numOutcomes]uint64
+	outcomes                [admit.Outcomes]uint64
 	issued, failed          uint64
 	solved, solveMicros     uint64
 	answers, upstreamMicros uint64
@@ -57,7 +61,7 @@ func (r *Recorder) advance() int64 {
 // read needs the Recorder's mutex.
 func (r *Recorder) read() (now reading) {
 	for _, rule := range r.rules {
-		for o := range numOutcomes {
+		for o := range admit.Outcomes {
 			now.outcomes[o] += rule.outcomes[o].Load()
 		}
 	}
@@ -74,10 +78,10 @@ func (r *Recorder) read() (now reading) {
 }
 
 func (rule *Rule) total() (t tally) {
-	for o := range numOutcomes {
+	for o := range admit.Outcomes {
 		n := rule.outcomes[o].Load()
 		t.Requests += n
-		if o.keptOff() {
+		if !o.Forwarded() {
 			t.KeptOff += n
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+
+	"powxy/internal/admit"
 )
 
 // metrics returns every count in Prometheus's text format. Label values come
@@ -16,7 +18,7 @@ func (r *Recorder) metrics(state State) []byte {
 
 	e.family("requests_total", "counter", "Requests, by the rule that decided and what became of them.")
 	for _, rule := range rules {
-		for o := range numOutcomes {
+		for o := range admit.Outcomes {
 			if n := rule.outcomes[o].Load(); n > 0 {
 				e.sample("", float64(n), "rule", rule.name, "outcome", o.String())
 			}

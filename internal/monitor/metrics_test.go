@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"powxy/internal/admit"
 	"powxy/internal/store"
 	"powxy/test/need"
 	"powxy/test/rig"
@@ -16,10 +17,10 @@ import (
 
 func busyMetrics() []byte {
 	r := NewRecorder(nil)
-	for o := range numOutcomes {
+	for o := range admit.Outcomes {
 		r.Request(r.Rule("blame"), o, visitor())
 	}
-	r.Request(r.Rule("odd \"name\"\\\n\xff"), Denied, visitor())
+	r.Request(r.Rule("odd \"name\"\\\n\xff"), admit.Denied, visitor())
 	r.Rule("unused")
 	r.Challenge("unused")
 	pow := r.Challenge("pow")
@@ -100,8 +101,8 @@ func TestTheManualListsExactlyTheMetricsAndOutcomes(t *testing.T) {
 	if !slices.Equal(served, listed) {
 		t.Errorf("served %q,\nlisted %q", served, listed)
 	}
-	for o := range numOutcomes {
-		reaches := map[bool]string{false: "yes", true: "no"}[o.keptOff()]
+	for o := range admit.Outcomes {
+		reaches := map[bool]string{false: "yes", true: "no"}[!o.Forwarded()]
 		if row := "| `" + o.String() + "` | " + reaches + " |"; !strings.Contains(manual, row) {
 			t.Errorf("the manual has no row %s", row)
 		}

@@ -16,7 +16,7 @@ const (
 // networks finds the busiest networks of each period in fixed memory. A network
 // hashes to one bucket. When that is full, its request takes a vote from the
 // weakest tenant, and the slot once no vote is left (after Misra and Gries).
-// Busy networks stay, since they gain votes faster than passers-by take them.
+// admit.Busy networks stay, since they gain votes faster than passers-by take them.
 // A count covers only the time in the slot, so it is never too high.
 type networks struct {
 	seed  maphash.Seed // secret, so that nobody can aim at a bucket

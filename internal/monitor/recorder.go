@@ -1,6 +1,8 @@
 // Package monitor lets an operator see the proxy work. It counts what becomes of
 // requests in bounded memory, serves the counts as metrics and as a status
 // page, and writes the decision log.
+//
+// It may import the steps of a request and store, and none of them imports it.
 package monitor
 
 import (
@@ -10,6 +12,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"powxy/internal/admit"
 )
 
 // Names come from the configuration and outlive it, so reloads add up. Past
@@ -40,7 +44,8 @@ type Recorder struct {
 // A Rule counts the requests that one rule decided.
 type Rule struct {
 	name     string
-	outcomes [numOutcomes]atomic.Uint64
+	outcomes [admit.Outcomes]atomic.Uint64
+	work     atomic.Int64   // microseconds of the upstream's time
 	marks    [periods]tally // its totals as each period began; guarded by the Recorder's mutex
 }
 
@@ -111,10 +116,10 @@ func byName[T any](known map[string]*T) []*T {
 }
 
 // Request counts one request. It does not allocate.
-func (r *Recorder) Request(rule *Rule, o Outcome, client netip.Addr) {
+func (r *Recorder) Request(rule *Rule, o admit.Outcome, client netip.Addr) {
 	step := r.advance()
 	rule.outcomes[o].Add(1)
-	r.networks.count(step/stepsPerPeriod, client, o.keptOff())
+	r.networks.count(step/stepsPerPeriod, client, !o.Forwarded())
 }
 
 // Upstream records how long the upstream took to begin an answer, or that it gave none.

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"powxy/internal/admit"
 )
 
 func visitor() netip.Addr { return netip.MustParseAddr("192.0.2.7") }
@@ -30,7 +32,7 @@ func TestAHandleOutlivesAReload(t *testing.T) {
 func TestNamesAreBounded(t *testing.T) {
 	r := NewRecorder(nil)
 	for i := range 2 * maxNames {
-		r.Request(r.Rule(fmt.Sprint("rule", i)), Allowed, visitor())
+		r.Request(r.Rule(fmt.Sprint("rule", i)), admit.Allowed, visitor())
 	}
 	if n, shared := len(r.rules), r.Rule(otherName).total().Requests; n != maxNames+1 || shared != maxNames {
 		t.Errorf("%d names, of which %s has %d requests", n, otherName, shared)
@@ -44,7 +46,7 @@ func TestRecordingDoesNotAllocate(t *testing.T) {
 	r := NewRecorder(nil)
 	rule, challenge, client := r.Rule("default"), r.Challenge("pow"), netip.MustParseAddr("2001:db8::1")
 	allocs := testing.AllocsPerRun(100, func() {
-		r.Request(rule, Challenged, client)
+		r.Request(rule, admit.Challenged, client)
 		r.Upstream(time.Millisecond, false)
 		challenge.Issued(20)
 		challenge.Solved(time.Second)
@@ -58,19 +60,19 @@ func TestRequestsFallIntoTheirSteps(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := NewRecorder(nil)
 		rule := r.Rule("default")
-		r.Request(rule, Challenged, visitor())
+		r.Request(rule, admit.Challenged, visitor())
 		time.Sleep(stepLength - 1)
-		r.Request(rule, Challenged, visitor())
+		r.Request(rule, admit.Challenged, visitor())
 		time.Sleep(time.Nanosecond)
-		r.Request(rule, Passed, visitor())
+		r.Request(rule, admit.Passed, visitor())
 		r.Upstream(3*time.Millisecond, false)
 		time.Sleep(2 * stepLength)
-		r.Request(rule, Challenged, visitor())
+		r.Request(rule, admit.Challenged, visitor())
 
 		s := r.status(State{})
 		for name, test := range map[string][2][]uint64{
-			"challenged":    {s.Outcomes[Challenged].Counts, {2, 0, 0, 1}},
-			"passed":        {s.Outcomes[Passed].Counts, {0, 1, 0, 0}},
+			"challenged":    {s.Outcomes[admit.Challenged].Counts, {2, 0, 0, 1}},
+			"passed":        {s.Outcomes[admit.Passed].Counts, {0, 1, 0, 0}},
 			"upstream time": {s.Upstream.Micros, {0, 3000, 0, 0}},
 		} {
 			if !slices.Equal(test[0], test[1]) {
@@ -92,7 +94,7 @@ func TestOnlyTheLastHourIsShown(t *testing.T) {
 			time.Sleep(5 * time.Minute)
 			rule := r.Rule("default")
 			request := func() {
-				r.Request(rule, Denied, visitor())
+				r.Request(rule, admit.Denied, visitor())
 				r.Challenge("pow").Failed()
 			}
 			request()
@@ -101,7 +103,7 @@ func TestOnlyTheLastHourIsShown(t *testing.T) {
 			request()
 
 			s := r.status(State{})
-			if got := s.Outcomes[Denied].Counts; total(got) != want || int64(len(got)) > steps || s.Solving.Failed != want {
+			if got := s.Outcomes[admit.Denied].Counts; total(got) != want || int64(len(got)) > steps || s.Solving.Failed != want {
 				t.Errorf("after %v: %d requests in %d steps, %d failures; want %d", pause, total(got), len(got), s.Solving.Failed, want)
 			}
 			rows := []ranked{{"default", tally{want, want}}, {"192.0.2.0/24", tally{want, want}}}
@@ -117,9 +119,9 @@ func TestAClockThatGoesBackLosesNothing(t *testing.T) {
 	r := NewRecorder(func() time.Time { return now })
 	for _, jump := range []time.Duration{time.Minute, -24 * time.Hour} {
 		now = now.Add(jump)
-		r.Request(r.Rule("default"), Allowed, visitor())
+		r.Request(r.Rule("default"), admit.Allowed, visitor())
 	}
-	if got := total(r.status(State{}).Outcomes[Allowed].Counts); got != 2 {
+	if got := total(r.status(State{}).Outcomes[admit.Allowed].Counts); got != 2 {
 		t.Errorf("%d requests, want 2", got)
 	}
 }
@@ -131,7 +133,7 @@ func TestConcurrentRequestsAreAllCounted(t *testing.T) {
 		for i := range 8 {
 			group.Go(func() {
 				for j := range 500 {
-					r.Request(r.Rule(fmt.Sprint("rule", i%3)), Metered, visitor())
+					r.Request(r.Rule(fmt.Sprint("rule", i%3)), admit.Metered, visitor())
 					time.Sleep(time.Second)
 					if j%100 == i {
 						r.status(State{})
@@ -142,7 +144,7 @@ func TestConcurrentRequestsAreAllCounted(t *testing.T) {
 		}
 		group.Wait()
 		s := r.status(State{})
-		if got := total(s.Outcomes[Metered].Counts); got != 4000 || s.Networks[0].tally != (tally{4000, 0}) {
+		if got := total(s.Outcomes[admit.Metered].Counts); got != 4000 || s.Networks[0].tally != (tally{4000, 0}) {
 			t.Errorf("%d requests, and %v; want 4000", got, s.Networks)
 		}
 	})
@@ -153,6 +155,6 @@ func BenchmarkRequest(b *testing.B) {
 	rule := r.Rule("default")
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
-		r.Request(rule, Challenged, netip.AddrFrom4([4]byte{byte(i >> 16), byte(i >> 8), byte(i), 1}))
+		r.Request(rule, admit.Challenged, netip.AddrFrom4([4]byte{byte(i >> 16), byte(i >> 8), byte(i), 1}))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"powxy/internal/admit"
 	"powxy/internal/store"
 )
 
@@ -109,8 +110,8 @@ func (r *Recorder) status(state State) status {
 		Rules:    busiest(rules),
 		Networks: busiest(r.networks.lastHour(r.step.Load() / stepsPerPeriod)),
 	}
-	for o := range numOutcomes {
-		s.Outcomes = append(s.Outcomes, series{o.String(), o.keptOff(), perStep(func(r *reading) uint64 { return r.outcomes[o] })})
+	for o := range admit.Outcomes {
+		s.Outcomes = append(s.Outcomes, series{o.String(), !o.Forwarded(), perStep(func(r *reading) uint64 { return r.outcomes[o] })})
 	}
 	return s
 }

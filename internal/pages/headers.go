@@ -3,8 +3,6 @@ package pages
 import (
 	"net/http"
 	"strconv"
-
-	"powxy/internal/listen/gather"
 )
 
 // The policies leave out form-action, with which browsers would also block the
@@ -40,12 +38,9 @@ func newHeaders() headers {
 	}
 }
 
-// oneBuffer is about the largest page that net/http sends in one write with its head.
-const oneBuffer = 3400
-
 // send writes a response that was made for one client. net/http copies and
 // sorts the headers of each, so what can be a meta tag is in layout.html.
-func (s *headers) send(w http.ResponseWriter, r *http.Request, status int, contentType, policy []string, body []byte) {
+func (s *headers) send(w http.ResponseWriter, status int, contentType, policy []string, body []byte) {
 	h := w.Header()
 	h["Content-Type"] = contentType
 	h["Content-Length"] = []string{strconv.Itoa(len(body))}
@@ -53,11 +48,5 @@ func (s *headers) send(w http.ResponseWriter, r *http.Request, status int, conte
 	h["Content-Security-Policy"] = policy
 	h["X-Content-Type-Options"] = s.noSniff
 	w.WriteHeader(status)
-	if len(body) > oneBuffer {
-		if out := gather.For(r); out != nil {
-			out.Send(w, body)
-			return
-		}
-	}
 	w.Write(body)
 }

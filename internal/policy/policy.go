@@ -5,6 +5,8 @@
 // verdicts: it holds, it does not, or it holds under some readings only. The
 // first rule that holds ends the search, and the strictest rule that holds or
 // may hold decides.
+//
+// It may import client, cache and textfile, and challenge for the limits of a puzzle.
 package policy
 
 import (

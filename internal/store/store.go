@@ -1,6 +1,8 @@
 // Package store holds all of the daemon's mutable state as numbers that expire:
 // budgets, rates, spent answers, visitor counts and address passes. They live
 // in a table of fixed size, which Redis can keep in step between instances.
+//
+// It may import textfile.
 package store
 
 import (

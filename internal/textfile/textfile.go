@@ -1,6 +1,8 @@
 // Package textfile reads what operators write: it decodes a file however their
 // editor saved it, splits it into lines and words, and suggests the word that a
 // typo meant. Every file of settings is read through it.
+//
+// It may import no other subject.
 package textfile
 
 import (

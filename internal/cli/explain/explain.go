@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"powxy/internal/challenge"
+	"powxy/internal/admit"
 	"powxy/internal/client"
 	"powxy/internal/client/hosts"
 	"powxy/internal/config"
@@ -73,20 +73,20 @@ func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url st
 	if r.Header = q.header; q.header["Host"] != nil {
 		r.Host = q.header.Get("Host")
 	}
-	visit := &challenge.Visit{R: r, Addr: q.addr, Scheme: r.URL.Scheme, Host: hosts.Name(r.Host), RawPath: target.Path, RawQuery: target.Query}
-	if strings.HasPrefix(target.Path, p.Config.Prefix) || p.Captcha != nil && visit.Host == p.Config.CaptchaHost {
+	request := &client.Request{HTTP: r, Origin: client.Origin{Addr: q.addr, Scheme: r.URL.Scheme}, Host: hosts.Name(r.Host), Target: target}
+	if strings.HasPrefix(target.Path, p.Config.Prefix) || p.Captcha != nil && request.Host == p.Config.CaptchaHost {
 		_, err := fmt.Fprintln(out, "allow (powxy serves this itself, and no rule applies)")
 		return err
 	}
 
 	rules := p.Policy.Decide(&policy.Request{
-		Context: ctx, Method: q.method, Host: visit.Host, RawPath: target.Path, RawQuery: target.Query,
-		Header: q.header, Addr: q.addr, Checks: checker{q, p, visit},
+		Context: ctx, Method: q.method, Host: request.Host, RawPath: target.Path, RawQuery: target.Query,
+		Header: q.header, Addr: q.addr, Checks: checker{q, p, request},
 	}, nil)
 	last := len(rules) - 1
-	lines := []string{describe(p.Rule(rules[last]))}
+	lines := []string{describe(p.Rules.Rule(rules[last]))}
 	for _, rule := range rules[:last] {
-		lines = append(lines, describe(p.Rule(rule)))
+		lines = append(lines, describe(p.Rules.Rule(rule)))
 	}
 	_, err = fmt.Fprintln(out, strings.Join(append(lines, q.checks...), "\n"))
 	return err
@@ -94,18 +94,19 @@ func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url st
 
 // A checker runs the silent checks for real, as the daemon would.
 type checker struct {
-	query *Query
-	plan  *plan.Plan
-	visit *challenge.Visit
+	query   *Query
+	plan    *plan.Plan
+	request *client.Request
 }
 
 func (c checker) Passes(challenge string) bool {
-	passed := c.plan.Check(challenge).Silent.Check(c.visit)
+	option, _ := c.plan.Rules.Option(challenge, policy.Unset)
+	passed := option.Challenge.Silent.Check(nil, c.request)
 	c.query.checks = append(c.query.checks, fmt.Sprintf("checked %s: passed=%t", challenge, passed))
 	return passed
 }
 
-func describe(rule *plan.Rule) string {
+func describe(rule *admit.Rule) string {
 	line := fmt.Sprintf("%s rule=%s place=%q cost=%d", rule.Action, rule.Name, rule.Place, rule.Cost)
 	switch rule.Action {
 	case policy.Meter:
@@ -113,12 +114,12 @@ func describe(rule *plan.Rule) string {
 	case policy.Challenge, policy.Require:
 		var names []string
 		difficulty := ""
-		for _, way := range rule.Ways {
-			if way.IsFallback {
+		for _, option := range rule.Options {
+			if option.IsFallback {
 				continue
 			}
-			if names = append(names, way.Name); way.Puzzle && difficulty == "" {
-				difficulty = fmt.Sprintf(" difficulty=%d", way.Terms.Difficulty)
+			if names = append(names, option.Challenge.Name); option.Challenge.Puzzle && difficulty == "" {
+				difficulty = fmt.Sprintf(" difficulty=%d", option.Terms.Difficulty)
 			}
 		}
 		line += " with=" + strings.Join(names, ",") + difficulty

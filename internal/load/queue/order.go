@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// One in openShare of the turns, and of the places, ignores rank. That
+	// One in openShare of the turns, and of the places, ignores age. That
 	// is what a newcomer can count on when seniors alone would fill the queue.
 	openShare = 4
 
@@ -16,8 +16,8 @@ const (
 )
 
 // next chooses who gets the slot that leaver gave back: a client that holds
-// the fewest, then another than leaver, then by rank, then the first to arrive.
-// On an open turn, the one that was served longest ago comes first in place of the highest,
+// the fewest, then another than leaver, then the senior, then the first to arrive.
+// On an open turn, the one that was served longest ago comes first in place of the senior,
 // and among those never served a sheltered one. When all have been served and
 // come for more, every turn is open.
 func (q *Queue) next(leaver *client) *waiter {
@@ -35,18 +35,8 @@ func (q *Queue) next(leaver *client) *waiter {
 		if open {
 			return cmp.Or(cmp.Compare(a.client.lastTurn, b.client.lastTurn), trueFirst(a.sheltered, b.sheltered))
 		}
-		return byRank(a, b)
+		return bySeniority(a, b)
 	})
-}
-
-// nextFavoured returns the highest waiter, or nil if all are of the crowd.
-func (q *Queue) nextFavoured() (best *waiter) {
-	for _, w := range q.waiting {
-		if w.standing != ofCrowd && (best == nil || byRank(w, best) < 0) {
-			best = w
-		}
-	}
-	return best
 }
 
 // shed shortens a queue that is one too long. A client about to lose its only
@@ -62,7 +52,7 @@ func (q *Queue) shed() {
 }
 
 // surplus chooses who has the least right to a place: the client with the most
-// places, then the lowest, then the last to arrive.
+// places, then the junior, then the last to arrive.
 func (q *Queue) surplus() *waiter {
 	modest := 1
 	if crowded := q.count(func(w *waiter) bool { return w.client.waiting == 1 }) > q.places/2; crowded {
@@ -73,7 +63,7 @@ func (q *Queue) surplus() *waiter {
 		if w.sheltered {
 			continue
 		}
-		if worst == nil || cmp.Or(cmp.Compare(max(w.client.waiting, modest), max(worst.client.waiting, modest)), byRank(w, worst)) >= 0 {
+		if worst == nil || cmp.Or(cmp.Compare(max(w.client.waiting, modest), max(worst.client.waiting, modest)), bySeniority(w, worst)) >= 0 {
 			worst = w
 		}
 	}
@@ -89,13 +79,6 @@ func (q *Queue) count(match func(*waiter) bool) int {
 	}
 	return n
 }
-
-// byRank puts the higher standing first, and then the senior.
-func byRank(a, b *waiter) int {
-	return cmp.Or(cmp.Compare(b.standing, a.standing), bySeniority(a, b))
-}
-
-func byCredit(a, b *waiter) int { return cmp.Compare(b.credit, a.credit) }
 
 // bySeniority puts the older grant first, and no grant last.
 func bySeniority(a, b *waiter) int {

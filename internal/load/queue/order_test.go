@@ -29,7 +29,7 @@ type party struct {
 // trial runs parties against one queue, in simulated time.
 func trial(t *testing.T, slots int, parties ...*party) {
 	synctest.Test(t, func(t *testing.T) {
-		q, start := new(Group).New(slots), time.Now()
+		q, start := New(slots), time.Now()
 		var wg sync.WaitGroup
 		for _, p := range parties {
 			for range p.connections {

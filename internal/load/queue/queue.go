@@ -1,6 +1,5 @@
-// Package queue caps how many requests the upstream works on at once. The rest
-// wait in a short queue that is fair between clients and, among equals, favours
-// those who were here before the crowd or do not act like it.
+// Package queue carries out a rule's concurrency=. Requests past it wait in a
+// short queue that is fair between clients and, among equals, favours the older grant.
 package queue
 
 import (
@@ -8,6 +7,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 )
 
@@ -25,17 +25,22 @@ const (
 
 // A Queue hands out a fixed number of slots.
 type Queue struct {
-	group  *Group
-	slots  int
 	places int // for waiting
 
-	free      int // slots
-	favoured  int // the slots held by others than the crowd
-	readers   int // their requests that wait or hold a slot
-	clients   map[netip.Prefix]*client
-	waiting   []*waiter // in order of arrival
-	lastEmpty time.Time
-	turn      uint64 // counts the slots handed to waiters
+	mu      sync.Mutex
+	free    int // slots
+	clients map[netip.Prefix]*client
+	waiting []*waiter // in order of arrival
+	turn    uint64    // counts the slots handed to waiters
+}
+
+// New returns a queue with the given number of slots, at least one.
+func New(slots int) *Queue {
+	slots = max(slots, 1)
+	return &Queue{
+		free: slots, places: max(min(slots, maxPlaces/placesPerSlot)*placesPerSlot, minPlaces),
+		clients: make(map[netip.Prefix]*client),
+	}
 }
 
 // A client is known for as long as it holds a slot or waits for one.
@@ -50,8 +55,6 @@ type client struct {
 type waiter struct {
 	client    *client
 	since     time.Time
-	credit    int // of its network, as it arrived
-	standing  standing
 	sheltered bool // it cannot lose its place to a senior
 	holding   bool
 	verdict   chan bool // if it has to wait, receives once whether it got a slot
@@ -71,31 +74,21 @@ func (q *Queue) Enter(ctx context.Context, network netip.Prefix, since time.Time
 }
 
 func (q *Queue) arrive(network netip.Prefix, since time.Time) *waiter {
-	g := q.group
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	now := time.Now()
-	g.survey(now)
-	w := &waiter{client: q.clients[network], since: since, credit: g.credit.spend(network)}
-	if w.client == nil { // one that is here already is of the crowd, however old its grant
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	w := &waiter{client: q.clients[network], since: since}
+	if w.client == nil {
 		w.client = &client{network: network}
 		q.clients[network] = w.client
-		g.welcome(q, w, now)
 	}
-	if len(q.waiting) == 0 {
-		if q.free > g.withheld(q) {
-			q.seat(w)
-			return w
-		}
-		if g.backlogs == nil {
-			g.backlogs = make(map[*Queue]struct{})
-		}
-		g.backlogs[q], q.lastEmpty = struct{}{}, now
+	if q.free > 0 {
+		q.seat(w)
+		return w
 	}
 	w.verdict = make(chan bool, 1)
 	w.client.waiting++
 	q.waiting = append(q.waiting, w)
-	if q.dispatch(nil); len(q.waiting) > q.places {
+	if len(q.waiting) > q.places {
 		q.shed()
 	}
 	return w
@@ -121,16 +114,13 @@ func (q *Queue) wait(ctx context.Context, w *waiter) error {
 
 // leave gives up the slot or the place that w has, if any.
 func (q *Queue) leave(w *waiter) {
-	q.group.mu.Lock()
-	defer q.group.mu.Unlock()
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	switch {
 	case w.holding:
 		w.holding = false
 		w.client.holding--
 		q.free++
-		if w.standing != ofCrowd {
-			q.favoured--
-		}
 		q.forget(w)
 		q.dispatch(w.client)
 	case slices.Contains(q.waiting, w):
@@ -138,16 +128,11 @@ func (q *Queue) leave(w *waiter) {
 	}
 }
 
-// dispatch hands free slots to waiters. leaver, if not nil, has just given one back.
+// dispatch hands free slots to waiters. leaver has just given one back.
 func (q *Queue) dispatch(leaver *client) {
 	for q.free > 0 && len(q.waiting) > 0 {
-		var w *waiter
-		if q.free > q.group.withheld(q) {
-			q.turn++
-			w = q.next(leaver)
-		} else if w = q.nextFavoured(); w == nil {
-			return
-		}
+		q.turn++
+		w := q.next(leaver)
 		q.unqueue(w)
 		q.seat(w)
 		w.client.lastTurn = q.turn
@@ -159,9 +144,6 @@ func (q *Queue) seat(w *waiter) {
 	w.holding = true
 	w.client.holding++
 	q.free--
-	if w.standing != ofCrowd {
-		q.favoured++
-	}
 }
 
 func (q *Queue) refuse(w *waiter) {
@@ -173,9 +155,7 @@ func (q *Queue) refuse(w *waiter) {
 func (q *Queue) unqueue(w *waiter) {
 	i := slices.Index(q.waiting, w)
 	w.client.waiting--
-	if q.waiting = slices.Delete(q.waiting, i, i+1); len(q.waiting) == 0 {
-		delete(q.group.backlogs, q)
-	}
+	q.waiting = slices.Delete(q.waiting, i, i+1)
 }
 
 // forget takes a request that has neither slot nor place off the books.
@@ -183,5 +163,4 @@ func (q *Queue) forget(w *waiter) {
 	if c := w.client; c.holding == 0 && c.waiting == 0 {
 		delete(q.clients, c.network)
 	}
-	q.group.farewell(q, w)
 }

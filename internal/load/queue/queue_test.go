@@ -27,15 +27,14 @@ func mustEnter(t *testing.T, q *Queue, client int) (leave func()) {
 
 func wantIdle(t *testing.T, q *Queue, slots int) {
 	t.Helper()
-	if q.free != slots || len(q.waiting) != 0 || len(q.clients) != 0 || q.favoured != 0 || q.readers != 0 ||
-		q.group.pauses[reader].present != 0 || q.group.pauses[regular].present != 0 {
+	if q.free != slots || len(q.waiting) != 0 || len(q.clients) != 0 {
 		t.Errorf("%d of %d slots are free, %d wait, %d clients are known", q.free, slots, len(q.waiting), len(q.clients))
 	}
 }
 
 func TestALoneClientUsesAllSlotsAndPlacesAndTheRestAreRefusedAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q, start := new(Group).New(4), time.Now()
+		q, start := New(4), time.Now()
 		var served, refused atomic.Int64
 		var wg sync.WaitGroup
 		for range 100 {
@@ -60,7 +59,7 @@ func TestALoneClientUsesAllSlotsAndPlacesAndTheRestAreRefusedAtOnce(t *testing.T
 func TestWaitingEnds(t *testing.T) {
 	for patience, want := range map[time.Duration]error{time.Second: context.DeadlineExceeded, time.Hour: ErrBusy} {
 		synctest.Test(t, func(t *testing.T) {
-			q, start := new(Group).New(1), time.Now()
+			q, start := New(1), time.Now()
 			leave := mustEnter(t, q, 1)
 			ctx, cancel := context.WithTimeout(t.Context(), patience)
 			defer cancel()
@@ -74,7 +73,7 @@ func TestWaitingEnds(t *testing.T) {
 }
 
 func TestLeavingTwiceFreesOneSlot(t *testing.T) {
-	q := new(Group).New(2)
+	q := New(2)
 	first, second := mustEnter(t, q, 1), mustEnter(t, q, 1)
 	first()
 	first()
@@ -88,7 +87,7 @@ func TestLeavingTwiceFreesOneSlot(t *testing.T) {
 func TestNoSlotIsLostOrDoubledWhenClientsGiveUpAtAnyMoment(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const slots = 3
-		q := new(Group).New(slots)
+		q := New(slots)
 		var inside atomic.Int64
 		var wg sync.WaitGroup
 		for g := range 40 {

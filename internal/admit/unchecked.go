@@ -1,4 +1,4 @@
-package plan
+package admit
 
 import (
 	"strings"
@@ -26,12 +26,12 @@ func (rule *Rule) meterUnchecked() {
 	}
 }
 
-// RateFor returns the rate that a request is under, and the name of its count.
-func (rule *Rule) RateFor(rawPath, rawQuery string) (pass.Tag, policy.Rate) {
+// rateFor returns the rate that a request is under, and the name of its count.
+func (rule *Rule) rateFor(rawPath, rawQuery string) (pass.Tag, policy.Rate) {
 	if rule.unchecked && rawQuery == "" && isLooseObject(rawPath) {
 		return pass.TagOf("loose objects"), policy.Rate{Count: objectsPerMinute, Per: time.Minute}
 	}
-	return rule.Tag, rule.Rate
+	return rule.tag, rule.Rate
 }
 
 // isLooseObject reports whether path ends in objects/xx/ and the rest of a SHA-1 or SHA-256 name.

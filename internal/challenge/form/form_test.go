@@ -13,7 +13,7 @@ import (
 )
 
 func newCarrier() *Carrier {
-	return &Carrier{MAC: keys.NewRing(keys.Generate()).MAC("form"), Room: new(Room)}
+	return &Carrier{MAC: keys.NewRing(keys.Generate()).MAC("form"), Memory: new(Memory)}
 }
 
 func post(body string) *http.Request {
@@ -24,7 +24,7 @@ func post(body string) *http.Request {
 
 func TestAFormOpensOnlyWhereAndWhileItShould(t *testing.T) {
 	c, now := newCarrier(), time.Unix(1e9, 0)
-	form, _ := c.Wrap(post("a=1"), "forge.test/a(1)?q=100%", now, new(int64))
+	form, _ := c.Wrap(post("a=1"), "forge.test/a(1)?q=100%", now)
 	for _, test := range []struct {
 		place string
 		after time.Duration
@@ -34,33 +34,35 @@ func TestAFormOpensOnlyWhereAndWhileItShould(t *testing.T) {
 		{"forge.test/a(1)?q=100%", 8 * 24 * time.Hour, ErrInvalid},
 		{"other.test/a(1)?q=100%", 0, ErrInvalid},
 	} {
-		if _, _, err := c.Unwrap(post(field+"="+form.Sealed), test.place, now.Add(test.after), new(int64)); !errors.Is(err, test.want) {
+		if _, _, err := c.Unwrap(post(field+"="+form.Sealed), test.place, now.Add(test.after)); !errors.Is(err, test.want) {
 			t.Errorf("%s after %v: %v", test.place, test.after, err)
 		}
 	}
 }
 
-func TestLargeFormsShareBoundedRoomAndSmallOnesAlwaysFit(t *testing.T) {
+func TestLargeFormsShareBoundedMemoryAndSmallOnesAlwaysFit(t *testing.T) {
 	c, large := newCarrier(), strings.Repeat("x", MaxSize)
-	wrap := func(body string) (held int64, err error) {
+	wrap := func(body string) (*Form, error) {
 		r := post(body)
 		r.ContentLength = -1
-		_, err = c.Wrap(r, "", time.Time{}, &held)
-		return held, err
+		return c.Wrap(r, "", time.Time{})
 	}
-	for range roomSize / MaxSize {
-		if _, err := wrap(large); err != nil {
+	var held []*Form
+	for range memorySize / MaxSize {
+		form, err := wrap(large)
+		if err != nil {
 			t.Fatal(err)
 		}
+		held = append(held, form)
 	}
-	held, err := wrap(large)
-	if !errors.Is(err, ErrBusy) {
-		t.Errorf("with the room full: %v", err)
+	if _, err := wrap(large); !errors.Is(err, ErrBusy) {
+		t.Errorf("with the memory full: %v", err)
 	}
 	if _, err := wrap("comment=hello"); err != nil {
 		t.Errorf("a small form: %v", err)
 	}
-	c.Room.Leave(held + 2*MaxSize)
+	held[0].Release()
+	held[1].Release()
 	if _, err := wrap(large + "x"); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("past the limit: %v", err)
 	}
@@ -71,24 +73,23 @@ func FuzzCarriedForm(f *testing.F) {
 	f.Add(field+"=AAAA&token=x", "")
 	c := newCarrier()
 	f.Fuzz(func(t *testing.T, body, place string) {
-		var held int64
-		defer func() { c.Room.Leave(held) }()
+		defer c.Memory.used.Store(0)
 		r := post(body)
 		IsWrapper(r)
-		form, err := c.Wrap(r, place, time.Unix(1e9, 0), &held)
+		form, err := c.Wrap(r, place, time.Unix(1e9, 0))
 		if err != nil {
 			t.Fatal(err)
 		}
 		r = post(field + "=" + form.Sealed)
-		if _, _, err := c.Unwrap(r, place, time.Unix(1e9, 0), &held); err != nil {
+		if _, _, err := c.Unwrap(r, place, time.Unix(1e9, 0)); err != nil {
 			t.Fatal(err)
 		}
 		if got, _ := io.ReadAll(r.Body); string(got) != body || r.ContentLength != int64(len(body)) {
 			t.Fatalf("%q came back as %q", body, got)
 		}
-		if _, _, err := c.Unwrap(post(body), place, time.Time{}, &held); err == nil {
+		if _, _, err := c.Unwrap(post(body), place, time.Time{}); err == nil {
 			t.Fatalf("%q was opened", body)
 		}
-		c.Unwrap(post(field+"="+c.MAC.Seal([]byte(body))), place, time.Time{}, &held) // must not panic
+		c.Unwrap(post(field+"="+c.MAC.Seal([]byte(body))), place, time.Time{}) // must not panic
 	})
 }

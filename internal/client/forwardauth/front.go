@@ -1,10 +1,12 @@
-package client
+package forwardauth
 
 import (
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
+
+	"powxy/internal/client"
 )
 
 // A Front is a server that forwards requests itself and asks us only whether it may.
@@ -34,8 +36,8 @@ func ParseFront(name string) *Front {
 	return nil
 }
 
-// Original turns the server's question into the request that it is about, less the body.
-func (f *Front) Original(question *http.Request, origin Origin) (*http.Request, error) {
+// original turns the server's question into the request that it is about, less the body.
+func (f *Front) original(question *http.Request, origin client.Origin) (*http.Request, error) {
 	if !origin.Proxied {
 		return nil, errors.New("the peer is not trusted; name it with -trusted-proxy")
 	}
@@ -45,7 +47,7 @@ func (f *Front) Original(question *http.Request, origin Origin) (*http.Request, 
 		}
 	}
 	r := question.WithContext(question.Context())
-	r.Method, r.RequestURI = first(r.Header, f.method), first(r.Header, f.uri)
+	r.Method, r.RequestURI = r.Header.Get(f.method), r.Header.Get(f.uri)
 	r.Body, r.ContentLength = http.NoBody, 0
 	if hosts := r.Header["X-Forwarded-Host"]; len(hosts) > 0 {
 		r.Host = hosts[0]
@@ -58,9 +60,9 @@ func (f *Front) Original(question *http.Request, origin Origin) (*http.Request, 
 	return r, nil
 }
 
-// ReturnCookies hands the front server the cookies of r, which lacks ours, to
+// returnCookies hands the front server the cookies of r, which lacks ours, to
 // send upstream. Traefik can only copy a header under its own name.
-func ReturnCookies(h http.Header, r *http.Request) {
+func returnCookies(h http.Header, r *http.Request) {
 	cookies := strings.Join(r.Header["Cookie"], "; ")
 	h.Set("Powxy-Cookie", cookies)
 	if cookies != "" {

@@ -44,22 +44,29 @@ var (
 	ErrBusy      = errors.New("too many forms are being carried")
 )
 
-// A Form is a post on its way through a challenge.
+// A Form is a post on its way through a challenge. Its holder has to release it.
 type Form struct {
 	Sealed string // for the page's hidden field
 	id     [16]byte
+	lease  lease
+}
+
+// Release gives back the memory that f holds. f may be nil, or released already.
+func (f *Form) Release() {
+	if f != nil {
+		f.lease.release()
+	}
 }
 
 // A Carrier wraps and unwraps forms.
 type Carrier struct {
-	MAC   *keys.MAC
-	Store store.Store
-	Room  *Room
+	MAC    *keys.MAC
+	Store  store.Store
+	Memory *Memory
 }
 
 // Wrap reads and seals the form that r posts to place, its host and target.
-// What it takes from the room is added to held.
-func (c *Carrier) Wrap(r *http.Request, place string, now time.Time, held *int64) (*Form, error) {
+func (c *Carrier) Wrap(r *http.Request, place string, now time.Time) (*Form, error) {
 	contentType, referer := r.Header.Get("Content-Type"), r.Referer()
 	switch media, _, _ := mime.ParseMediaType(contentType); {
 	case !sameOrigin(r):
@@ -71,11 +78,11 @@ func (c *Carrier) Wrap(r *http.Request, place string, now time.Time, held *int64
 	if len(referer) > maxHeader {
 		referer = ""
 	}
-	body, err := c.Room.read(r, MaxSize, held)
+	form := &Form{lease: lease{memory: c.Memory}}
+	body, err := form.lease.read(r, MaxSize)
 	if err != nil {
 		return nil, err
 	}
-	form := new(Form)
 	rand.Read(form.id[:])
 	msg := make([]byte, 0, headSize+len(contentType)+len(referer)+2+len(body)+sha256.Size)
 	msg = binary.BigEndian.AppendUint64(append(msg, version), uint64(now.UnixMilli()))
@@ -107,19 +114,21 @@ func MayBeWrapper(r *http.Request) bool {
 
 // Unwrap makes r the post that was sealed in it, and returns the wrapper's
 // other fields, which are the answer to the challenge.
-func (c *Carrier) Unwrap(r *http.Request, place string, now time.Time, held *int64) (*Form, url.Values, error) {
+func (c *Carrier) Unwrap(r *http.Request, place string, now time.Time) (*Form, url.Values, error) {
 	if !sameOrigin(r) {
 		return nil, nil, ErrCrossSite
 	}
-	wrapper, err := c.Room.read(r, maxWrapper, held)
+	form := &Form{lease: lease{memory: c.Memory}}
+	wrapper, err := form.lease.read(r, maxWrapper)
 	if err != nil {
 		return nil, nil, err
 	}
 	fields, _ := url.ParseQuery(string(wrapper))
-	form := &Form{Sealed: fields.Get(field)}
+	form.Sealed = fields.Get(field)
 	msg, ok := c.MAC.Open(nil, form.Sealed)
 	if !ok || len(msg) < headSize || msg[0] != version || !bytes.Equal(msg[25:headSize], digest(place)) ||
 		now.Sub(time.UnixMilli(int64(binary.BigEndian.Uint64(msg[1:])))) > lifetime {
+		form.Release()
 		return nil, nil, ErrInvalid
 	}
 	form.id = [16]byte(msg[9:])
@@ -141,9 +150,11 @@ func (c *Carrier) Send(f *Form) bool {
 	return first
 }
 
-// Unsend lets a form that never reached the upstream be sent again.
+// Unsend lets a form that never reached the upstream be sent again. f may be nil.
 func (c *Carrier) Unsend(f *Form) {
-	c.Store.Set(store.NewKey("form", f.id[:]), 0, 0)
+	if f != nil {
+		c.Store.Set(store.NewKey("form", f.id[:]), 0, 0)
+	}
 }
 
 // digest ignores percent-encoding, which the page and the browser may add to.

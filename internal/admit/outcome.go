@@ -1,4 +1,4 @@
-package monitor
+package admit
 
 // An Outcome is what became of a request.
 type Outcome uint8
@@ -12,22 +12,23 @@ const (
 	Grace                     // an unsafe request whose pass has run out
 	Challenged                // answered with a challenge
 	Limited                   // past a rate
-	Busy                      // found no free slot
+	Busy                      // waited for its turn in vain
 	Denied                    // by a deny rule
 	Dropped                   // by a drop rule
 
-	numOutcomes
+	// Outcomes is the number of outcomes.
+	Outcomes
 )
 
 // String returns the word used in metrics and the decision log.
 func (o Outcome) String() string {
-	if o >= numOutcomes {
+	if o >= Outcomes {
 		return "unknown"
 	}
-	return [numOutcomes]string{
+	return [Outcomes]string{
 		"allowed", "metered", "passed", "open", "grace", "challenged", "limited", "busy", "denied", "dropped",
 	}[o]
 }
 
-// keptOff reports whether the upstream was spared the request.
-func (o Outcome) keptOff() bool { return o >= Challenged }
+// Forwarded reports whether the request goes to the upstream.
+func (o Outcome) Forwarded() bool { return o < Challenged }

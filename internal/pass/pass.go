@@ -1,5 +1,7 @@
 // Package pass says what a passed challenge is worth: which clients and rules
 // a grant covers, for how long, and how much of its budget is left.
+//
+// It may import client, store and textfile.
 package pass
 
 import (
@@ -50,10 +52,9 @@ type Terms struct {
 	Requests   int64 // the budget; 0 for no limit
 }
 
-// Meets reports whether g is of the challenge, difficulty and host asked for.
-func (g *Grant) Meets(t *Terms, host Tag) bool {
-	return g.Challenge == t.Challenge && g.Host == host &&
-		(int(g.Difficulty) >= t.Difficulty || g.Overtaken && t.Ordinary)
+// Meets reports whether g is of the challenge and difficulty asked for.
+func (g *Grant) Meets(t *Terms) bool {
+	return g.Challenge == t.Challenge && (int(g.Difficulty) >= t.Difficulty || g.Overtaken && t.Ordinary)
 }
 
 // Covers reports whether g is for this client, given as its identifier under each key.

@@ -1,4 +1,4 @@
-package plan
+package admit
 
 import (
 	"strings"
@@ -30,7 +30,7 @@ func TestAnUncheckedRuleAlwaysHasARate(t *testing.T) {
 			rule.Action, rule.Rate = policy.Meter, policy.Rate{Count: test.perMinute, Per: time.Minute}
 		}
 		rule.meterUnchecked()
-		if _, rate := rule.RateFor(test.path, test.query); rule.Action != policy.Meter || rate != (policy.Rate{Count: test.want, Per: time.Minute}) {
+		if _, rate := rule.rateFor(test.path, test.query); rule.Action != policy.Meter || rate != (policy.Rate{Count: test.want, Per: time.Minute}) {
 			t.Errorf("%+v: got %s at %v", test, rule.Action, rate)
 		}
 	}

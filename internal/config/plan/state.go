@@ -1,0 +1,31 @@
+package plan
+
+import (
+	"maps"
+	"slices"
+
+	"powxy/internal/monitor"
+)
+
+// State returns what the status page and the metrics show of the plan.
+func (p *Plan) State(version string) monitor.State {
+	return monitor.State{Version: version, Observe: p.Config.Observe, Store: p.Services.Store.Stats(), Sites: p.sites()}
+}
+
+// sites returns the present level of each site, for the status page.
+func (p *Plan) sites() (sites []monitor.Site) {
+	d := &p.Difficulty
+	all := d.Sites.All()
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		sites = append(sites, monitor.Site{Name: name, Difficulty: min(all[name].Level(), d.Ceiling), Visitors: all[name].Visitors()})
+	}
+	if sites == nil {
+		sites = []monitor.Site{{Name: "*", Difficulty: d.Ordinary}}
+	}
+	if p.Captcha != nil {
+		p.Captcha.EachSite(func(key string, difficulty int, visitors int64) {
+			sites = append(sites, monitor.Site{Name: "captcha:" + key, Difficulty: difficulty, Visitors: visitors})
+		})
+	}
+	return sites
+}

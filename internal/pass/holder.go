@@ -1,0 +1,17 @@
+package pass
+
+import "slices"
+
+// A Holder is a client as grants name it, and the grants that it presents.
+type Holder struct {
+	// Clients is its identifier under each key, the signing key's first.
+	Clients []Client
+	// Hosts are the names under which a grant is good here. New grants get the first.
+	Hosts []Tag
+	Pass  Pass
+}
+
+// IsAt reports whether a grant or token for host is good where the holder is.
+func (h *Holder) IsAt(host Tag) bool {
+	return slices.Contains(h.Hosts, host)
+}
