@@ -25,6 +25,9 @@ func (p *proxy) challenge(w http.ResponseWriter, account *admit.Account, admissi
 	c, navigation := option.Challenge, client.IsNavigation(r.HTTP.Header)
 	reads := r.HTTP.Method == http.MethodGet || r.HTTP.Method == http.MethodHead
 	t := p.issue(w, account, option, r.Target.Local())
+	if admission.RetryAfter > 0 && !p.config.IsSet("challenge-status") {
+		status = http.StatusTooManyRequests // which tells a feed reader or curl --retry to come again
+	}
 
 	switch {
 	case c.Visible == nil:

@@ -40,8 +40,13 @@ func newSigner(ring *keys.Ring, now func() time.Time) *signer {
 }
 
 // holder returns a client as grants name it, with the grants of its cookies.
-func (s *signer) holder(network netip.Prefix, userAgent string, hosts []pass.Tag, cookies []string) pass.Holder {
-	return pass.Holder{Clients: s.identifiers(network, userAgent), Hosts: hosts, Pass: s.openPass(cookies)}
+func (s *signer) holder(network netip.Prefix, userAgent string, hosts []pass.Tag, own, common []string) pass.Holder {
+	h := pass.Holder{Clients: s.identifiers(network, userAgent), Hosts: hosts, Pass: s.openPass(own)}
+	if !slices.Equal(own, common) {
+		more := s.openPass(common)
+		h.Pass, h.HasForeignCookie = h.Pass.Join(more), len(common) > 0 && len(more) == 0
+	}
+	return h
 }
 
 // identifiers returns the client's identifier under each key, since its

@@ -62,11 +62,12 @@ func (p *proxy) identify(r *http.Request, origin client.Origin) (*client.Request
 // account works out which grants the client holds. It takes our cookies out of
 // r, so that neither a rule nor the upstream sees them.
 func (p *proxy) account(w http.ResponseWriter, r *client.Request) *admit.Account {
-	cookies, agent := p.plan.Cookies.Take(r), r.HTTP.UserAgent()
+	own, common := p.plan.Cookies.Take(r)
+	agent := r.HTTP.UserAgent()
 	if p.config.PassByAddress {
-		cookies, agent = nil, ""
+		own, common, agent = nil, nil, ""
 	}
-	return p.plan.Rules.Open(w, r, p.signer.holder(r.Network, agent, p.plan.Cookies.Hosts(r.Host), cookies))
+	return p.plan.Rules.Open(w, r, p.signer.holder(r.Network, agent, p.plan.Cookies.Hosts(r.Host), own, common))
 }
 
 // guard serves a request for the site itself.

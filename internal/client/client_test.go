@@ -99,7 +99,11 @@ func FuzzTakeCookie(f *testing.F) {
 	f.Add(`a=b; powxy = "x" ;powxy2=y; c=powxy`)
 	f.Fuzz(func(t *testing.T, line string) {
 		h := http.Header{"Cookie": {line, "powxy=last"}}
-		found := TakeCookie(h, "powxy", nil)
+		var found []string
+		TakeCookies(h, "powxy", func(name, value string) bool {
+			found = append(found, value)
+			return name == "powxy"
+		})
 		if left := (&http.Request{Header: h}).CookiesNamed("powxy"); len(left) > 0 || found[len(found)-1] != "last" {
 			t.Fatalf("found %q, left %v", found, left)
 		}

@@ -5,14 +5,14 @@ import (
 	"strings"
 )
 
-// TakeCookie removes every cookie of that name from h and appends the values to
-// found. The other cookies keep their bytes and their order.
-func TakeCookie(h http.Header, name string, found []string) []string {
+// TakeCookies offers take each cookie of h whose name begins with prefix, and
+// removes those that it takes. The others keep their bytes and their order.
+func TakeCookies(h http.Header, prefix string, take func(name, value string) bool) {
 	lines := h["Cookie"]
 	kept := lines[:0]
 	for _, line := range lines {
-		if strings.Contains(line, name) {
-			if line, found = takeFromLine(line, name, found); line == "" {
+		if strings.Contains(line, prefix) {
+			if line = takeFromLine(line, prefix, take); line == "" {
 				continue
 			}
 		}
@@ -23,17 +23,15 @@ func TakeCookie(h http.Header, name string, found []string) []string {
 	} else if lines != nil {
 		delete(h, "Cookie")
 	}
-	return found
 }
 
-func takeFromLine(line, name string, found []string) (string, []string) {
+func takeFromLine(line, prefix string, take func(name, value string) bool) string {
 	others := make([]string, 0, 16)
 	for pair := range strings.SplitSeq(line, ";") {
-		if key, value, ok := strings.Cut(pair, "="); ok && strings.TrimSpace(key) == name {
-			found = append(found, strings.Trim(value, " \t\""))
-		} else {
+		name, value, ok := strings.Cut(pair, "=")
+		if name = strings.TrimSpace(name); !ok || !strings.HasPrefix(name, prefix) || !take(name, strings.Trim(value, " \t\"")) {
 			others = append(others, pair)
 		}
 	}
-	return strings.TrimLeft(strings.Join(others, ";"), " "), found
+	return strings.TrimLeft(strings.Join(others, ";"), " ")
 }

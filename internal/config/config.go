@@ -23,6 +23,9 @@ import (
 // DefaultPrefix is where our own routes live unless -prefix moves them.
 const DefaultPrefix = "/.powxy/"
 
+// CapacityOff is the Capacity that turns sharing the forge's time off.
+const CapacityOff = -1
+
 // A Config is a checked set of settings. Those written in another package's
 // syntax, such as rules, are kept as lines for that package to compile.
 type Config struct {
@@ -53,6 +56,7 @@ type Config struct {
 	Rules, Presets, Challenges []textfile.Line
 	Resolver                   *net.Resolver
 	Observe                    bool
+	Members                    bool
 
 	Difficulty      int
 	Puzzle          string
@@ -61,15 +65,18 @@ type Config struct {
 	DefenseWindow   time.Duration
 	EscalateAfter   int
 	MaxDifficulty   int // 0 when not set
+	Capacity        int // 0 to learn it, or CapacityOff
 
 	PassLifetime  time.Duration
 	PassRequests  int64
 	PassByAddress bool
+	PassDomains   []string
 	Widths        client.Widths
 	KeyFile       string
 
-	Store, StorePasswordFile, StoreCA string
-	StoreSize                         int64
+	Store, StorePasswordFile     string
+	StoreCA, StoreCert, StoreKey string
+	StoreSize                    int64
 
 	CaptchaHost  string
 	CaptchaSites []textfile.Line

@@ -198,6 +198,29 @@ func (c *Config) setCaptchaHost(l textfile.Line) error {
 	return nil
 }
 
+func (c *Config) setCapacity(l textfile.Line) error {
+	switch strings.ToLower(l.Text) {
+	case "auto":
+		c.Capacity = 0
+	case "off":
+		c.Capacity = CapacityOff
+	default:
+		if err := integer(&c.Capacity, 1, 10_000)(l); err != nil {
+			return fmt.Errorf("%w; or write auto or off", err)
+		}
+	}
+	return nil
+}
+
+func (c *Config) addPassDomain(l textfile.Line) error {
+	domain := hosts.Name(strings.TrimPrefix(strings.TrimPrefix(l.Text, "*"), "."))
+	if _, err := netip.ParseAddr(domain); err == nil || strings.Contains(l.Text, "/") || !only(domain, ".-") || !strings.Contains(domain, ".") {
+		return fmt.Errorf("%q is not a domain for which a browser takes a cookie, such as forge.example", l.Text)
+	}
+	c.PassDomains = append(c.PassDomains, domain)
+	return nil
+}
+
 func (c *Config) setSocketMode(l textfile.Line) error {
 	mode, err := strconv.ParseUint(strings.TrimPrefix(l.Text, "0o"), 8, 9)
 	if err != nil {

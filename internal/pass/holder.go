@@ -9,6 +9,8 @@ type Holder struct {
 	// Hosts are the names under which a grant is good here. New grants get the first.
 	Hosts []Tag
 	Pass  Pass
+	// HasForeignCookie is set if its cookie of the common name is another instance's.
+	HasForeignCookie bool
 }
 
 // IsAt reports whether a grant or token for host is good where the holder is.

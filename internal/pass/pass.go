@@ -97,6 +97,19 @@ func (p Pass) Add(g Grant, live time.Duration, now time.Time) Pass {
 	return slices.Insert(p, 0, g)
 }
 
+// Join returns the pass with the grants of another, as far as there is room.
+func (p Pass) Join(other Pass) Pass {
+	if len(p) == 0 {
+		return other
+	}
+	for _, g := range other {
+		if len(p) < Max && !slices.Contains(p, g) {
+			p = append(p, g)
+		}
+	}
+	return p
+}
+
 func (g *Grant) replaces(old *Grant) bool {
 	return g.Challenge == old.Challenge && g.Host == old.Host && g.Difficulty >= old.Difficulty &&
 		(g.Overtaken || !old.Overtaken) && g.Time >= old.Time &&

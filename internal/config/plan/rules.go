@@ -2,6 +2,7 @@ package plan
 
 import (
 	"powxy/internal/admit"
+	"powxy/internal/config"
 	"powxy/internal/pass"
 )
 
@@ -14,7 +15,10 @@ func (p *Plan) compileRules(previous *Plan) (err error) {
 	if err != nil {
 		return err
 	}
-	p.Cookies = pass.Cookies{Lifetime: p.Rules.Ledger.Longest}
+	p.Cookies = pass.Cookies{Lifetime: p.Rules.Ledger.Longest, Domains: cfg.PassDomains}
+	if cfg.Prefix != config.DefaultPrefix {
+		p.Cookies.Instance = pass.InstanceOf(cfg.Prefix)
+	}
 
 	// Metrics list every rule and challenge, also before its first request.
 	for _, rule := range p.Policy.Rules() {
