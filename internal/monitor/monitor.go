@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"log/slog"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -72,4 +73,9 @@ func (m *Monitor) Solved(_ *client.Request, challenge string, took time.Duration
 // Worked takes the upstream's time that a forwarded request took.
 func (m *Monitor) Worked(_ *client.Request, a admit.Admission, work time.Duration) {
 	m.Recorder.Rule(a.Rule.Name).work.Add(work.Microseconds())
+}
+
+// Answered takes the head of the upstream's answer to r, and the time until it came.
+func (m *Monitor) Answered(_ *client.Request, _ *http.Response, took time.Duration) {
+	m.Recorder.Upstream(took, false)
 }
