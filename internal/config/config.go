@@ -40,6 +40,7 @@ type Config struct {
 	TLSCert, TLSKey   string
 	Upstreams         []Upstream
 	UpstreamCA        string
+	UpstreamTLSName   string // expected in an https upstream's certificate; "" for the URL's host
 	UpstreamTimeout   time.Duration
 	ReadTimeout       time.Duration
 	WriteTimeout      time.Duration

@@ -124,6 +124,7 @@ func (c *Config) flags() []flag {
 			one("tls-key", "FILE", "", "the certificate's PEM private key", text(&c.TLSKey)),
 			atStart(one("socket-mode", "OCTAL", "0660", "permissions of the Unix sockets that powxy makes", c.setSocketMode)),
 			one("upstream-ca", "FILE", "", "PEM certificates to trust for https upstreams, beside the system's", text(&c.UpstreamCA)),
+			one("upstream-tls-name", "NAME", "", "name in the certificate of an https upstream that is reached by address", c.setUpstreamTLSName),
 			one("upstream-timeout", "TIME", "300", "wait for the head of the upstream's answer before a 504; 0 for no limit", duration(&c.UpstreamTimeout)),
 			atStart(one("read-header-timeout", "TIME", "30", "limit for reading the head of a request; 0 for none", duration(&c.ReadHeaderTimeout))),
 			atStart(one("read-timeout", "TIME", "0", "limit for reading a whole request, a large push too; 0 for none", duration(&c.ReadTimeout))),

@@ -137,6 +137,7 @@ func (c *Config) warn(format string, args ...any) {
 func (c *Config) reconcile() error {
 	isSocket := func(address string) bool { return strings.HasPrefix(address, "unix:") }
 	hasSocket := slices.ContainsFunc(c.Listen, isSocket)
+	hasTLSUpstream := slices.ContainsFunc(c.Upstreams, func(u Upstream) bool { return strings.HasPrefix(u.Address.String(), "https:") })
 	trusts := c.Secondary || len(c.Trust.Networks) > 0
 	if (c.Front != nil || c.ProxyProtocol) && !trusts {
 		c.Trust.Networks, trusts = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}, true
@@ -168,7 +169,8 @@ func (c *Config) reconcile() error {
 		name, why string
 	}{
 		{c.Front != nil, "upstream", "with -forward-auth the front server forwards"},
-		{!slices.ContainsFunc(c.Upstreams, func(u Upstream) bool { return strings.HasPrefix(u.Address.String(), "https:") }), "upstream-ca", "no upstream is https"},
+		{!hasTLSUpstream, "upstream-ca", "no upstream is https"},
+		{!hasTLSUpstream, "upstream-tls-name", "no upstream is https"},
 		{!hasSocket && !isSocket(c.Admin), "socket-mode", "no listener is a Unix socket"},
 		{c.Defense != nil && c.CaptchaHost == "", "difficulty", "-defense sets the difficulty"},
 		{c.Defense == nil && c.CaptchaHost == "", "defense-window", "-defense is not set"},

@@ -198,6 +198,13 @@ func (c *Config) setCaptchaHost(l textfile.Line) error {
 	return nil
 }
 
+func (c *Config) setUpstreamTLSName(l textfile.Line) error {
+	if c.UpstreamTLSName = hosts.Name(l.Text); strings.Contains(l.Text, "/") || !only(c.UpstreamTLSName, ".-_:") {
+		return fmt.Errorf("%q is not a host name, such as git.example.org", l.Text)
+	}
+	return nil
+}
+
 func (c *Config) setCapacity(l textfile.Line) error {
 	switch strings.ToLower(l.Text) {
 	case "auto":
