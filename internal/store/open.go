@@ -20,6 +20,8 @@ type Options struct {
 	Size         int64  // the ceiling of the table; 0 for DefaultSize
 	PasswordFile string
 	CAFile       string
+	CertFile     string // a client certificate
+	KeyFile      string // its key, unless CertFile holds that too
 	Log          *slog.Logger
 	Now          func() time.Time
 }
