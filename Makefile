@@ -85,10 +85,10 @@ lint-shell:
 test-go:
 	go test -race -count=1 -timeout=30m -json ./... | python3 .ci/report_go_tests.py
 
-# What someone with nothing but Go sees. It also runs the tests that count
-# allocations, which the race detector would disturb.
+# What someone with nothing but Go sees: with GO_ALONE, test/need finds no program.
+# It also runs the tests that count allocations, which the race detector would disturb.
 test-go-alone:
-	CI= PATH="$$(go env GOROOT)/bin" go test -count=1 -timeout=30m ./...
+	CI= GO_ALONE=1 PATH="$$(go env GOROOT)/bin" go test -count=1 -timeout=30m ./...
 
 test-solvers: $(SOLVER_CHECKS)
 

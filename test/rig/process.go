@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"os/exec"
@@ -157,8 +158,42 @@ func (p *Process) Memory() (resident, peak int64) {
 // CPU returns the processor time used so far, in steps of 10 ms. It needs Linux.
 func (p *Process) CPU() time.Duration {
 	p.t.Helper()
-	stat := ReadFile(p.t, need.File(p.t, fmt.Sprintf("/proc/%d/stat", p.PID())))
-	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
-	user, system := Must(strconv.Atoi(fields[11])), Must(strconv.Atoi(fields[12]))
-	return time.Duration(user+system) * 10 * time.Millisecond
+	stat := readStat(need.File(p.t, fmt.Sprintf("/proc/%d/stat", p.PID())))
+	return stat.own
+}
+
+// CPUWithChildren is CPU plus that of all that the process has started, ended or still running.
+func (p *Process) CPUWithChildren() time.Duration {
+	p.t.Helper()
+	children := map[int][]processStat{}
+	for _, path := range Must(filepath.Glob("/proc/[0-9]*/stat")) {
+		stat := readStat(path)
+		children[stat.parent] = append(children[stat.parent], stat)
+	}
+	var total func(processStat) time.Duration
+	total = func(stat processStat) time.Duration {
+		sum := stat.own + stat.reaped
+		for _, child := range children[stat.pid] {
+			sum += total(child)
+		}
+		return sum
+	}
+	return total(readStat(need.File(p.t, fmt.Sprintf("/proc/%d/stat", p.PID()))))
+}
+
+type processStat struct {
+	pid, parent int
+	own, reaped time.Duration
+}
+
+// readStat reads /proc/PID/stat. A process that has just gone has no time and no parent.
+func readStat(path string) processStat {
+	data, _ := os.ReadFile(path)
+	fields := strings.Fields(string(data[bytes.LastIndexByte(data, ')')+1:]))
+	if len(fields) < 15 {
+		return processStat{pid: -1}
+	}
+	number := func(i int) int { return Must(strconv.Atoi(fields[i])) }
+	ticks := func(i int) time.Duration { return time.Duration(number(i)+number(i+1)) * 10 * time.Millisecond }
+	return processStat{Must(strconv.Atoi(filepath.Base(filepath.Dir(path)))), number(1), ticks(11), ticks(13)}
 }
