@@ -1,0 +1,131 @@
+package geo
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"math/bits"
+	"net/netip"
+	"slices"
+)
+
+// A key is an address as 128 bits. An IPv4 address has its place in ::ffff:0:0/96.
+type key struct{ high, low uint64 }
+
+func keyOf(addr netip.Addr) key {
+	b := addr.As16()
+	return key{binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:])}
+}
+
+func (k key) addr() netip.Addr {
+	return netip.AddrFrom16([16]byte(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, k.high), k.low)))
+}
+
+func (k key) compare(other key) int {
+	return cmp.Or(cmp.Compare(k.high, other.high), cmp.Compare(k.low, other.low))
+}
+
+func (k key) next() (next key, wrapped bool) {
+	low, carry := bits.Add64(k.low, 1, 0)
+	return key{k.high + carry, low}, k == key{math.MaxUint64, math.MaxUint64}
+}
+
+// withBit sets a bit, counting from the most significant.
+func (k key) withBit(n int) key {
+	if n < 64 {
+		return key{k.high | 1<<(63-n), k.low}
+	}
+	return key{k.high, k.low | 1<<(127-n)}
+}
+
+// A table lists, in order, the addresses at which the owner changes. It holds
+// no pointers for the collector to follow.
+type table struct {
+	starts []key
+	owners []uint32
+}
+
+// set gives owner everything from start on. No earlier call may have had a later start.
+func (t *table) set(start key, owner uint32) {
+	n := len(t.starts)
+	if n > 0 && t.starts[n-1] == start {
+		n--
+		t.starts, t.owners = t.starts[:n], t.owners[:n]
+	}
+	if n == 0 || t.owners[n-1] != owner {
+		t.starts, t.owners = append(t.starts, start), append(t.owners, owner)
+	}
+}
+
+// find spells the search out, since a call for each comparison doubles its time.
+func (t *table) find(k key) uint32 {
+	low, high := 0, len(t.starts)
+	for low < high {
+		middle := (low + high) / 2
+		if start := t.starts[middle]; start.high < k.high || start.high == k.high && start.low <= k.low {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	if low == 0 {
+		return 0
+	}
+	return t.owners[low-1]
+}
+
+// merge returns the table that combines the two owners of each address.
+func merge(a, b table, combine func(a, b uint32) uint32) table {
+	var merged table
+	var ownerA, ownerB uint32
+	for i, j := 0, 0; i < len(a.starts) || j < len(b.starts); {
+		var start key
+		if j == len(b.starts) || i < len(a.starts) && a.starts[i].compare(b.starts[j]) <= 0 {
+			start, ownerA, i = a.starts[i], a.owners[i], i+1
+		} else {
+			start, ownerB, j = b.starts[j], b.owners[j], j+1
+		}
+		if j < len(b.starts) && b.starts[j] == start {
+			ownerB, j = b.owners[j], j+1
+		}
+		merged.set(start, combine(ownerA, ownerB))
+	}
+	return table{slices.Clone(merged.starts), slices.Clone(merged.owners)}
+}
+
+// A span is a row of a file: the addresses from first to last, both included.
+type span struct {
+	first, last key
+	owner       uint32
+}
+
+// tableOf takes spans in any order. Where they overlap, the one that starts
+// later counts, so a network inside another keeps its own owner.
+func tableOf(spans []span) table {
+	slices.SortStableFunc(spans, func(a, b span) int { return cmp.Or(a.first.compare(b.first), b.last.compare(a.last)) })
+	var t table
+	var open []span // each ends before the one below it
+	closeLast := func() {
+		ended, owner := open[len(open)-1], uint32(0)
+		if open = open[:len(open)-1]; len(open) > 0 {
+			owner = open[len(open)-1].owner
+		}
+		if after, wrapped := ended.last.next(); !wrapped {
+			t.set(after, owner)
+		}
+	}
+	for _, s := range spans {
+		for len(open) > 0 && open[len(open)-1].last.compare(s.first) < 0 {
+			closeLast()
+		}
+		for len(open) > 0 && open[len(open)-1].last.compare(s.last) <= 0 {
+			open = open[:len(open)-1]
+		}
+		open = append(open, s)
+		t.set(s.first, s.owner)
+	}
+	for len(open) > 0 {
+		closeLast()
+	}
+	return t
+}
