@@ -44,7 +44,8 @@ type Plan struct {
 	Upstreams  hosts.Table[*forward.Upstream]
 	Captcha    *captcha.Service // nil when off
 
-	challenges *challenge.Set
+	challenges   *challenge.Set
+	membersCheck string // the name of the challenge that -members defines, or ""
 }
 
 // Build compiles cfg. It starts nothing. A previous plan, if there is one, hands
