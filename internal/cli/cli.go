@@ -63,6 +63,8 @@ func (p Program) run(command string, args []string) error {
 		return usage(p.check(args))
 	case "explain":
 		return usage(p.explain(args))
+	case "health":
+		return checkHealth(args)
 	case "help":
 		return config.ErrHelp
 	case "keygen":
@@ -70,7 +72,7 @@ func (p Program) run(command string, args []string) error {
 	case "version":
 		return printLine(command, args, "powxy "+p.Version+"\n")
 	}
-	return usage(fmt.Errorf("unknown command %q: %s", command, textfile.Suggest(command, []string{"check", "explain", "keygen", "solve", "version"})))
+	return usage(fmt.Errorf("unknown command %q: %s", command, textfile.Suggest(command, []string{"check", "explain", "health", "keygen", "solve", "version"})))
 }
 
 func usage(err error) error {
