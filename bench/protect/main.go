@@ -1,121 +1,119 @@
-// Command protect runs scrapers against a real cgit, with and without powxy,
-// while readers browse and git clones. All load stays on loopback.
+// Command protect measures how much of a real forge's time swarms of scrapers
+// get through powxy, and what honest clients notice meanwhile. It starts cgit,
+// Gitea and powxy itself, all load stays on loopback, and it needs Linux.
 //
-//	go run ./bench/protect                  every scraper
-//	go run ./bench/protect -time 10s swarm  one of them, briefly
+//	go run ./bench/protect                          every row on both forges
+//	go run ./bench/protect -forge cgit -v script    one row, second by second
+//	go run ./bench/protect -h                       the rows
+//
+// POWXY_BINARY names the powxy to measure; by default the checkout is built.
+// A missed target is printed; the exit status is 1 only if measuring failed.
 package main
 
 import (
+	"crypto/rand"
 	"flag"
 	"fmt"
-	"net/http/httptest"
+	"maps"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"runtime"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"powxy/test/need"
 	"powxy/test/rig"
 )
 
-const (
-	commits         = 3000
-	mostConnections = 1024
-)
+// shortest gives every kind of honest client a turn, and a reader every page.
+const shortest = 5 * time.Second
 
 type options struct {
-	length             time.Duration
-	swarm, connections int
-}
-
-// A forge is cgit, reached directly or through powxy.
-type forge struct {
-	t         testing.TB
-	name, url string
-	solver    string   // the C offline solver
-	commits   []string // their ids
-	regular   *visitor // who was reading before any scraper came
+	length  time.Duration
+	verbose bool
 }
 
 func main() {
-	if spec := os.Getenv(scraperVariable); spec != "" {
-		scrape(strings.Split(spec, "\n"))
-		return
+	if os.Getenv(cgitVariable) != "" {
+		rig.Program(func(t testing.TB) { serveCgit(t, os.Args[1], os.Args[2]) })
 	}
+	forges := map[string]func(testing.TB) *forge{"cgit": startCgit}
 	var o options
-	flag.DurationVar(&o.length, "time", 20*time.Second, "length of each measurement")
-	flag.IntVar(&o.swarm, "swarm", 10_000, "addresses in the swarm")
-	flag.IntVar(&o.connections, "connections", 64, "that a scraper keeps busy")
+	flag.DurationVar(&o.length, "time", 15*time.Second, "how long each row is counted, at least "+shortest.String())
+	flag.BoolVar(&o.verbose, "v", false, "print powxy's log, and each second the forge's cores and powxy's state")
+	only := flag.String("forge", "", "cgit or gitea; by default both")
+	flag.Usage = usage
 	flag.Parse()
-	chosen := []string{"idler", "poser", "sharer", "swarm", "drifter", "mimic"}
-	unknown := slices.ContainsFunc(flag.Args(), func(name string) bool { return !slices.Contains(chosen, name) })
-	if unknown || o.length < time.Second || o.swarm < 1 || o.connections < 1 || o.connections > mostConnections {
-		fmt.Fprintf(os.Stderr, "usage: go run ./bench/protect [-time 1s or more] [-swarm ADDRESSES] [-connections 1..%d] %v\n", mostConnections, chosen)
-		os.Exit(2)
+
+	names, rows := slices.Sorted(maps.Keys(forges)), allRows()
+	if *only != "" {
+		names = []string{*only}
 	}
-	if flag.NArg() > 0 {
-		chosen = flag.Args()
+	if forges[names[0]] == nil {
+		refuse("there is no forge %q", *only)
+	}
+	if o.length < shortest {
+		refuse("-time %v gives too few samples", o.length)
+	}
+	for _, name := range flag.Args() {
+		if !slices.ContainsFunc(rows, func(r row) bool { return r.name == name }) {
+			refuse("there is no row %q", name)
+		}
+	}
+	rows = slices.DeleteFunc(rows, func(r row) bool {
+		return flag.NArg() > 0 && !slices.Contains(flag.Args(), r.name) || r.needsAPI && *only == "cgit"
+	})
+	if len(rows) == 0 {
+		refuse("these rows need Gitea")
 	}
 
 	rig.Program(func(t testing.TB) {
-		direct, guarded := setUp(t)
-		fmt.Printf("%d cores, cgit with %d commits, -preset cgit and otherwise the defaults; %v each\n\n", runtime.NumCPU(), commits, o.length)
-		fmt.Printf("%-8s %-7s %9s %7s %7s %11s %12s %13s %8s\n", "scraper", "", "requests", "pages", "CPU s", "pages/CPU s", "regular p95", "newcomer p95", "clones")
-		quiet := guarded.browse(o.length)
-		fmt.Printf("%-8s %-7s %37s %s\n", "none", direct.name, "", direct.browse(o.length))
-		fmt.Printf("%-8s %-7s %37s %s\n", "none", guarded.name, "", quiet)
-		for _, name := range chosen {
-			direct.attack(name, o)
-			pages, seen := guarded.attack(name, o)
-			compare("regular", seen.regular, quiet.regular)
-			compare("newcomer", seen.newcomer, quiet.newcomer)
-			fmt.Printf("  > every clone succeeds: %s\n", verdict(seen.cloned == seen.clones))
-			if name == "idler" || name == "poser" {
-				fmt.Printf("  > no costly page: %s\n", verdict(pages == 0))
+		solver := buildSolver(t)
+		fmt.Printf("%d cores; powxy has -secondary and -preset, and otherwise its defaults; each row is counted for %v\n\n%s", runtime.NumCPU(), o.length, legend)
+		for _, name := range names {
+			rows := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.needsAPI && name == "cgit" })
+			if len(rows) > 0 {
+				rig.Scope(t, func(t testing.TB) { measureForge(t, forges[name](t), solver, o, rows) })
 			}
 		}
 	})
 }
 
-func compare(who string, attacked, quiet time.Duration) {
-	slowdown := float64(attacked) / float64(quiet)
-	fmt.Printf("  > %s's p95 against the quiet site's: %.2fx, at most 3x: %s\n", who, slowdown, verdict(slowdown <= 3))
-}
-
-func verdict(met bool) string {
-	if met {
-		return "met"
+func measureForge(t testing.TB, f *forge, s solver, o options, rows []row) {
+	b := &bench{options: o, forge: f, links: crawl(f), solver: s, idleSolver: s.idle(t), key: make([]byte, 32), direct: map[bool]float64{}}
+	rand.Read(b.key)
+	fmt.Printf("\n%s, %d commits; links to %s\n", f.name, len(f.commits), b.links)
+	rig.Scope(t, b.learnTerms)
+	if slices.ContainsFunc(rows, func(r row) bool { return r.run == nil && r.has(hoards) }) {
+		b.calmSolve = s.meanCPU(t, b.calmBits)
+		b.note("a hoarded pass counts as %s of solving", milliseconds(b.calmSolve))
 	}
-	return "MISSED"
-}
-
-func setUp(t testing.TB) (direct, guarded *forge) {
-	root, git := t.TempDir(), rig.NewGit(t)
-	git.NewRepo(filepath.Join(root, "r.git"), commits)
-	ids := strings.Fields(git.Run(filepath.Join(root, "r.git"), "rev-list", "main"))
-	solver := filepath.Join(t.TempDir(), "solver")
-	rig.Output(t, exec.Command(need.Tool(t, "cc"), "-O3", "-march=native", "-pthread", "-o", solver, filepath.Join(rig.Root(t), "solver-c/solver.c")))
-
-	cgit := httptest.NewServer(rig.Cgit(t, root))
-	t.Cleanup(cgit.Close)
-	daemon := rig.Start(t, "-upstream", cgit.URL, "-preset", "cgit", "-secondary")
-	direct, guarded = &forge{t, "direct", cgit.URL, solver, ids, nil}, &forge{t, "powxy", daemon.URL, solver, ids, nil}
-	for _, f := range []*forge{direct, guarded} {
-		f.regular = newVisitor(f.url, solver, "192.0.2.1")
+	if slices.ContainsFunc(rows, func(r row) bool { return r.run == nil }) {
+		f.settle()
+		rig.Scope(t, b.measureQuiet)
+		b.printHead()
 	}
-	return direct, guarded
+	for _, r := range rows {
+		if r.run == nil {
+			r.run = (*bench).measure
+		}
+		f.settle()
+		b.note("%s: %s", r.name, r.about)
+		rig.Scope(t, func(t testing.TB) { r.run(b, t, r) })
+	}
+	fmt.Printf("%s: targets missed: %d\n", f.name, b.missed)
 }
 
-// attack returns the costly pages that a scraper got, and what the others saw meanwhile.
-func (f *forge) attack(name string, o options) (pages int, seen experience) {
-	stop := f.startScraper(name, o)
-	time.Sleep(2 * time.Second) // for the queues to fill
-	seen = f.browse(o.length)
-	requests, pages, cpu := stop()
-	fmt.Printf("%-8s %-7s %9d %7d %7.1f %11.1f %s\n", name, f.name, requests, pages, cpu.Seconds(), float64(pages)/cpu.Seconds(), seen)
-	return pages, seen
+func usage() {
+	fmt.Fprintln(os.Stderr, "usage: go run ./bench/protect [FLAG...] [ROW...]")
+	flag.PrintDefaults()
+	fmt.Fprintln(os.Stderr, "rows:")
+	for _, r := range allRows() {
+		fmt.Fprintf(os.Stderr, "  %-15s %s\n", r.name, r.about)
+	}
+}
+
+func refuse(format string, args ...any) {
+	fmt.Fprintf(os.Stderr, "protect: "+format+"\n", args...)
+	usage()
+	os.Exit(2)
 }
