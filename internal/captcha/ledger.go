@@ -1,6 +1,7 @@
 package captcha
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
@@ -17,8 +18,13 @@ const (
 	proofLifetime = 30 * time.Minute
 	// clockSkew is how far another instance's clock may be ahead of ours.
 	clockSkew = time.Minute
-	// memory is how long the store has to remember a ticket.
-	memory = challengeLifetime + proofLifetime + 2*clockSkew
+	// retention is how long the store keeps an era: until the last ticket of its
+	// hour has expired. Tickets' records are kept as long, so that a store that
+	// evicts what expires soonest takes the era first.
+	retention = time.Hour + challengeLifetime + proofLifetime + 2*clockSkew
+
+	// redeemed is added to a ticket's record, which holds the time of its solve.
+	redeemed = 1 << 32
 
 	ticketVersion = 1
 )
@@ -70,23 +76,24 @@ func (l *ledger) issue(s *site, bits int) (ticket, string) {
 		Site: siteTag(s), Issued: uint32(l.now().Unix()),
 	}
 	rand.Read(t.ID[:])
-	var known bool
-	if t.Era, known = l.store.Get(eraKey(t)); !known {
-		var fresh [8]byte
-		rand.Read(fresh[:])
-		// A store that fails now cannot vouch for the ticket later, whatever it gives here.
-		t.Era, _, _ = l.store.Claim(eraKey(t), int64(binary.BigEndian.Uint64(fresh[:])>>24)+1, time.Hour+memory)
-	}
+	var fresh [8]byte
+	rand.Read(fresh[:])
+	era := int64(binary.BigEndian.Uint64(fresh[:])>>24) + 1
+	// A store that fails now will not know this era later, and the ticket is void.
+	held, _ := l.store.Swap(eraKey(t), 0, era, retention)
+	t.Era = cmp.Or(held, era)
 	return t, l.challenges.Seal(t.bytes())
 }
 
 // eraKey names a random number that the store keeps for each hour. A store
-// that has lost it, in a restart or for want of room, may have lost the
-// record of a redeemed ticket too. So a ticket is only good while the store
-// still holds the number that it was issued under.
+// that has lost it, in a restart or for want of room, may have lost a
+// redeemed ticket's record too, and the old answer would earn a new proof. So a
+// ticket is only good while the store still holds the number that it was issued under.
 func eraKey(t ticket) store.Key {
 	return store.NewKey("captcha era", binary.BigEndian.AppendUint32(nil, t.Issued/3600))
 }
+
+func recordKey(t ticket) store.Key { return store.NewKey("captcha solved", t.ID[:]) }
 
 // open returns the ticket in a token that mac sealed for the site.
 func open(mac *keys.MAC, s *site, token string) (t ticket, ok bool) {
@@ -110,23 +117,28 @@ func (l *ledger) left(since uint32, lifetime time.Duration) time.Duration {
 // prove returns the proof for a solved challenge and the time it has left.
 // Solving again gives the same proof, and first is false.
 func (l *ledger) prove(t ticket) (proof string, left time.Duration, first bool) {
-	// Without a shared store the worst is a second proof, and only one can be redeemed.
-	solved, first, _ := l.store.Claim(store.NewKey("captcha solved", t.ID[:]), l.now().Unix(), memory)
-	t.Solved = uint32(solved)
-	return l.proofs.Seal(t.bytes()), l.left(t.Solved, proofLifetime), first
+	now := l.now().Unix()
+	// A store that fails now will have no record to redeem.
+	held, _ := l.store.Swap(recordKey(t), 0, now, retention)
+	t.Solved = uint32(cmp.Or(held, now))
+	return l.proofs.Seal(t.bytes()), l.left(t.Solved, proofLifetime), held == 0
 }
 
 // redeem reports whether proof is the site's, live and unused, and uses it up.
-// When the store cannot tell, the answer is no.
+// It takes a record that says so: whatever the store loses or cannot tell, the answer is no.
 func (l *ledger) redeem(s *site, proof string) bool {
 	t, ok := open(l.proofs, s, proof)
 	if !ok || l.left(t.Solved, proofLifetime) <= 0 {
 		return false
 	}
-	_, first, err := l.store.Claim(store.NewKey("captcha redeemed", t.ID[:]), 1, memory)
-	if !first || err != nil {
+	solved := int64(t.Solved)
+	if held, _ := l.store.Swap(recordKey(t), solved, solved+redeemed, 0); held != solved {
 		return false
 	}
-	era, ok := l.store.GetFresh(eraKey(t))
-	return ok && era == t.Era
+	// Instances of earlier versions, which may share the store, go by this mark alone.
+	if _, first, err := l.store.Claim(store.NewKey("captcha redeemed", t.ID[:]), 1, retention); !first || err != nil {
+		return false
+	}
+	era, _ := l.store.Swap(eraKey(t), 0, 0, 0)
+	return era == t.Era
 }

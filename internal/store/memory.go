@@ -107,13 +107,18 @@ func (c *cursor) add(n int64, ttl time.Duration) int64 {
 	if n > 0 && sum < c.value {
 		sum = math.MaxInt64
 	}
+	c.set(sum, ttl)
+	return sum
+}
+
+// set changes the entry and keeps its expiry. It makes none for a zero.
+func (c *cursor) set(v int64, ttl time.Duration) {
 	if c.found {
 		_, value := c.shard.words(c.slot)
-		*value = sum
-	} else if sum > 0 {
-		c.replace(sum, ttl)
+		*value = v
+	} else if v != 0 {
+		c.replace(v, ttl)
 	}
-	return sum
 }
 
 // fits reports whether n can be spent.
@@ -167,6 +172,15 @@ func (m *memory) Get(k Key) (int64, bool) {
 }
 
 func (m *memory) GetFresh(k Key) (int64, bool) { return m.Get(k) }
+
+func (m *memory) Swap(k Key, old, v int64, ttl time.Duration) (int64, error) {
+	c := m.lock(k)
+	defer c.unlock()
+	if c.value == old {
+		c.set(v, ttl)
+	}
+	return c.value, nil
+}
 
 // Stats sweeps as it counts, a few buckets at a time so that no request waits long.
 func (m *memory) Stats() Stats {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -13,6 +14,8 @@ import (
 	"powxy/internal/store/redis"
 	"powxy/internal/textfile"
 )
+
+const maxPEM = 10 << 20
 
 // Options are the settings of a store.
 type Options struct {
@@ -62,8 +65,8 @@ func (o Options) check() (*redis.Config, error) {
 			textfile.FormatSize(o.Size), textfile.FormatSize(MinSize))
 	}
 	if o.URL == "" || strings.EqualFold(o.URL, "memory") {
-		if o.PasswordFile != "" || o.CAFile != "" {
-			return nil, errors.New("-store-password-file and -store-ca are for Redis; add -store redis://HOST, or leave them out")
+		if cmp.Or(o.PasswordFile, o.CAFile, o.CertFile, o.KeyFile) != "" {
+			return nil, errors.New("-store-password-file, -store-ca, -store-cert and -store-key are for Redis; add -store redis://HOST, or leave them out")
 		}
 		return nil, nil
 	}
@@ -80,6 +83,10 @@ func (o Options) check() (*redis.Config, error) {
 		return nil, errors.New("-store: what stands before @ is a user's name; put the password in a file and name that with -store-password-file")
 	case o.CAFile != "" && !config.TLS:
 		return nil, errors.New("-store-ca is for TLS; start the URL in -store with rediss, or leave it out")
+	case o.CertFile != "" && !config.TLS:
+		return nil, errors.New("-store-cert is for TLS; start the URL in -store with rediss, or leave it out")
+	case o.KeyFile != "" && o.CertFile == "":
+		return nil, errors.New("-store-key is the key of a client certificate; name that with -store-cert")
 	}
 	if o.PasswordFile != "" {
 		config.Password = func() (string, error) { return readPassword(o.PasswordFile) }
@@ -90,6 +97,12 @@ func (o Options) check() (*redis.Config, error) {
 	if o.CAFile != "" {
 		if config.Roots, err = readAuthorities(o.CAFile); err != nil {
 			return nil, fmt.Errorf("-store-ca: %w", err)
+		}
+	}
+	if o.CertFile != "" {
+		config.Certificate = o.readCertificate
+		if _, err := config.Certificate(); err != nil {
+			return nil, err
 		}
 	}
 	return &config, nil
@@ -107,8 +120,26 @@ func readPassword(path string) (string, error) {
 	return password, nil
 }
 
+func (o Options) readCertificate() (*tls.Certificate, error) {
+	chain, err := textfile.Read(o.CertFile, maxPEM)
+	if err != nil {
+		return nil, fmt.Errorf("-store-cert: %w", err)
+	}
+	key := chain
+	if o.KeyFile != "" {
+		if key, err = textfile.Read(o.KeyFile, maxPEM); err != nil {
+			return nil, fmt.Errorf("-store-key: %w", err)
+		}
+	}
+	pair, err := tls.X509KeyPair([]byte(chain), []byte(key))
+	if err != nil {
+		return nil, fmt.Errorf("-store-cert: cannot use %s: %w; give a PEM certificate, and its unencrypted PEM key with -store-key", o.CertFile, err)
+	}
+	return &pair, nil
+}
+
 func readAuthorities(path string) (*x509.CertPool, error) {
-	text, err := textfile.Read(path, 10<<20)
+	text, err := textfile.Read(path, maxPEM)
 	if err != nil {
 		return nil, err
 	}

@@ -66,7 +66,7 @@ func newShared(local *memory, config redis.Config, log *slog.Logger) (*shared, e
 		wake: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
 	if err := s.probe(); err != nil {
-		if advice := redis.Advice(err); advice != "" {
+		if advice := s.redis.Diagnose(err); advice != "" {
 			s.redis.Close()
 			return nil, fmt.Errorf("%w; %s", err, advice)
 		}
@@ -111,7 +111,7 @@ func (s *shared) probe() error {
 	}
 	commands := make([]redis.Command, len(keys))
 	for i, key := range keys {
-		commands[i] = script(countScript, key, 1, 1, int64(ticks(5*probeEvery)), 0, 0)
+		commands[i] = script(countScript, []string{key}, 1, 1, int64(ticks(5*probeEvery)), 0, 0)
 	}
 	_, err = s.redis.Do(commands...)
 	return err
@@ -166,14 +166,15 @@ func (s *shared) Close() (err error) {
 // name returns the key in Redis.
 func (s *shared) name(k Key) string { return s.prefix + hex.EncodeToString(k[:]) }
 
-// script returns the command that runs Lua on one key. The text goes along each
-// time: it is short, and a node that has just restarted or taken over needs no priming.
-func script(lua, key string, numbers ...int64) redis.Command {
-	args := append(make([]string, 0, 4+len(numbers)), "EVAL", lua, "1", key)
+// script returns the command that runs Lua on keys of one slot. The text goes along
+// each time: it is short, and a node that has just restarted or taken over needs no priming.
+func script(lua string, keys []string, numbers ...int64) redis.Command {
+	args := append(make([]string, 0, 3+len(keys)+len(numbers)), "EVAL", lua, strconv.Itoa(len(keys)))
+	args = append(args, keys...)
 	for _, n := range numbers {
 		args = append(args, strconv.FormatInt(n, 10))
 	}
-	return redis.Command{Key: key, Args: args}
+	return redis.Command{Key: keys[0], Args: args}
 }
 
 // items returns those of a script's reply, which has n.

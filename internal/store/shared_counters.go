@@ -163,7 +163,7 @@ func (s *shared) flushSoon() {
 func (s *shared) report(k Key, c *cursor, n, limit int64, ttl time.Duration) redis.Command {
 	d := s.debt(k, c)
 	*d = debt{settled: make(chan struct{}), sent: d.unsent, spending: n > 0, existed: c.found}
-	return script(countScript, s.name(k), d.sent, c.value, int64(ticks(c.expiresIn(ttl))), n, limit)
+	return script(countScript, []string{s.name(k)}, d.sent, c.value, int64(ticks(c.expiresIn(ttl))), n, limit)
 }
 
 // settle brings the local counter in line with the reply to a report. Without

@@ -2,6 +2,7 @@ package store
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strings"
 	"testing"
@@ -29,35 +30,36 @@ func scripts(server *redistest.Server) (n int) {
 }
 
 func TestTwoInstancesOvershootABudgetByAtMostATenth(t *testing.T) {
-	t.Parallel()
-	both := pair(t, redistest.Start(t).URL())
-	drain := func(s Store, k Key, cost, limit int64) (spent int64) {
-		for spend(s, k, cost, limit) > 0 {
-			spent += cost
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		both := pair(t, program.Start(t).URL())
+		drain := func(s Store, k Key, cost, limit int64) (spent int64) {
+			for spend(s, k, cost, limit) > 0 {
+				spent += cost
+			}
+			return spent
 		}
-		return spent
-	}
-	orders := map[string]func(k Key, cost, limit int64) int64{
-		"at once": func(k Key, cost, limit int64) int64 {
-			return race(32, 1, func(g int) int64 { return drain(both[g%2], k, cost, limit) })
-		},
-		"one after the other": func(k Key, cost, limit int64) int64 {
-			return drain(both[0], k, cost, limit) + drain(both[1], k, cost, limit)
-		},
-		"one with an old sum": func(k Key, cost, limit int64) int64 {
-			return spend(both[1], k, cost, limit) + drain(both[0], k, cost, limit) + drain(both[1], k, cost, limit)
-		},
-	}
-	for name, order := range orders {
-		for _, limit := range []int64{1, 5, 19, 20, 39, 60, 100, 2000, 20000} {
-			for _, cost := range []int64{1, 3, 10, 150} {
-				spent := order(keyOf(t, fmt.Sprint(name, limit, cost)), cost, limit)
-				if spent <= limit-cost || spent > limit+limit/10 || limit < 20 && spent > limit {
-					t.Errorf("%s at a cost of %d: spent %d of %d", name, cost, spent, limit)
+		orders := map[string]func(k Key, cost, limit int64) int64{
+			"at once": func(k Key, cost, limit int64) int64 {
+				return race(32, 1, func(g int) int64 { return drain(both[g%2], k, cost, limit) })
+			},
+			"one after the other": func(k Key, cost, limit int64) int64 {
+				return drain(both[0], k, cost, limit) + drain(both[1], k, cost, limit)
+			},
+			"one with an old sum": func(k Key, cost, limit int64) int64 {
+				return spend(both[1], k, cost, limit) + drain(both[0], k, cost, limit) + drain(both[1], k, cost, limit)
+			},
+		}
+		for name, order := range orders {
+			for _, limit := range []int64{1, 5, 19, 20, 39, 60, 100, 2000, 20000} {
+				for _, cost := range []int64{1, 3, 10, 150} {
+					spent := order(keyOf(t, fmt.Sprint(name, limit, cost)), cost, limit)
+					if spent <= limit-cost || spent > limit+limit/10 || limit < 20 && spent > limit {
+						t.Errorf("%s at a cost of %d: spent %d of %d", name, cost, spent, limit)
+					}
 				}
 			}
 		}
-	}
+	})
 }
 
 func TestTheCreditOfALargeLimitDoesNotStretchASmallOne(t *testing.T) {
@@ -112,6 +114,27 @@ func TestARefundReachesAnInstanceThatWasRefusing(t *testing.T) {
 	rig.Eventually(t, "the refund", func() bool { return spend(both[1], k, 1, 10) == 1 })
 }
 
+func TestAnOverdraftOnOneInstanceStopsTheOther(t *testing.T) {
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		const limit, huge = 2000, math.MaxInt64
+		both, k := pair(t, program.Start(t).URL()), keyOf(t)
+		spend(both[0], k, 1000, limit)
+		// The second instance has never seen the counter.
+		if spent := race(8, 100, func(g int) int64 { return spend(both[g%2], k, 5, huge) }); spent != 4000 {
+			t.Fatalf("overdrew %d of 4000", spent)
+		}
+		for _, s := range both {
+			awaitSum(t, s, k, 5000)
+			if spend(s, k, 1, limit) != 0 {
+				t.Error("an overdrawn budget was spent from")
+			}
+		}
+		both[1].Spend(k, -3001, huge, time.Hour)
+		rig.Eventually(t, "the refund", func() bool { return spend(both[0], k, 1, limit) == 1 })
+		awaitSum(t, both[1], k, limit)
+	})
+}
+
 func TestCloseSendsWhatIsOwed(t *testing.T) {
 	t.Parallel()
 	both, k := pair(t, redistest.Start(t).URL()), keyOf(t)
@@ -121,70 +144,73 @@ func TestCloseSendsWhatIsOwed(t *testing.T) {
 }
 
 func TestAClaimIsExactAcrossInstances(t *testing.T) {
-	t.Parallel()
-	both := pair(t, redistest.Start(t).URL())
-	for n := range 50 {
-		if firsts := race(8, 2, func(g int) int64 {
-			if _, first, err := both[g%2].Claim(numbered(n), 1, time.Hour); first || err != nil {
-				return 1
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		both := pair(t, program.Start(t).URL())
+		for n := range 50 {
+			if firsts := race(8, 2, func(g int) int64 {
+				if _, first, err := both[g%2].Claim(numbered(n), 1, time.Hour); first || err != nil {
+					return 1
+				}
+				return 0
+			}); firsts != 1 {
+				t.Fatalf("%d claims were first or failed", firsts)
 			}
-			return 0
-		}); firsts != 1 {
-			t.Fatalf("%d claims were first or failed", firsts)
 		}
-	}
+	})
 }
 
 func TestValuesReachOtherInstances(t *testing.T) {
-	t.Parallel()
-	both, k := pair(t, redistest.Start(t).URL()), keyOf(t)
-	wantNone(t, both[1], k)
-	both[0].Set(k, 1, time.Hour)
-	wantValue(t, both[1], k, 1)
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		both, k := pair(t, program.Start(t).URL()), keyOf(t)
+		wantNone(t, both[1], k)
+		both[0].Set(k, 1, time.Hour)
+		wantValue(t, both[1], k, 1)
 
-	both[0].Set(k, 2, time.Hour)
-	if got, _ := both[1].GetFresh(k); got != 2 {
-		t.Errorf("GetFresh: got %d", got)
-	}
+		both[0].Set(k, 2, time.Hour)
+		if got, _ := both[1].GetFresh(k); got != 2 {
+			t.Errorf("GetFresh: got %d", got)
+		}
 
-	both[0].Set(k, 3, time.Hour)
-	time.Sleep(trustCopy + 2*time.Millisecond) // the promise under test
-	wantValue(t, both[1], k, 3)
+		both[0].Set(k, 3, time.Hour)
+		time.Sleep(trustCopy + 2*time.Millisecond) // the promise under test
+		wantValue(t, both[1], k, 3)
 
-	both[0].Set(k, 0, 0)
-	if _, ok := both[1].GetFresh(k); ok {
-		t.Error("an instance's copy brought back a removed value")
-	}
-	wantClaim(t, both[1], k, 4, 4, true)
+		both[0].Set(k, 0, 0)
+		if _, ok := both[1].GetFresh(k); ok {
+			t.Error("an instance's copy brought back a removed value")
+		}
+		wantClaim(t, both[1], k, 4, 4, true)
+	})
 }
 
 func TestEveryKeyInRedisHasThePrefixAndAnExpiry(t *testing.T) {
-	t.Parallel()
-	server := redistest.Start(t)
-	s := open(t, Options{URL: server.URL()})
-	spend(s, numbered(1), 1, 2)
-	spend(s, numbered(1), 1, 2)
-	s.Add(numbered(2), 1, time.Hour)
-	s.Claim(numbered(3), 1, time.Hour)
-	s.Set(numbered(4), 1, time.Hour)
-	s.Set(numbered(4), 1, 0)
-	s.Set(numbered(5), 1, 0)
-	s.Add(numbered(6), 0, time.Hour)
-	s.Get(numbered(7))
-	s.Close()
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		server := program.Start(t)
+		s := open(t, Options{URL: server.URL()})
+		spend(s, numbered(1), 1, 2)
+		spend(s, numbered(1), 1, 2)
+		s.Add(numbered(2), 1, time.Hour)
+		s.Claim(numbered(3), 1, time.Hour)
+		s.Set(numbered(4), 1, time.Hour)
+		s.Set(numbered(4), 1, 0)
+		s.Set(numbered(5), 1, 0)
+		s.Add(numbered(6), 0, time.Hour)
+		s.Get(numbered(7))
+		s.Close()
 
-	entries := 0
-	for _, key := range server.Keys() {
-		if regexp.MustCompile(`^powxy:1:0{31}[1-4]$`).MatchString(key) {
-			entries++
-		} else if key != "powxy:1:probe:0" {
-			t.Errorf("unexpected key %q", key)
+		entries := 0
+		for _, key := range server.Keys() {
+			if regexp.MustCompile(`^powxy:1:0{31}[1-4]$`).MatchString(key) {
+				entries++
+			} else if key != "powxy:1:probe:0" {
+				t.Errorf("unexpected key %q", key)
+			}
+			if left := server.Do("PTTL", key).Int; left == -1 || left > time.Hour.Milliseconds() {
+				t.Errorf("%s expires in %d ms", key, left)
+			}
 		}
-		if left := server.Do("PTTL", key).Int; left == -1 || left > time.Hour.Milliseconds() {
-			t.Errorf("%s expires in %d ms", key, left)
+		if entries != 4 {
+			t.Errorf("%d entries", entries)
 		}
-	}
-	if entries != 4 {
-		t.Errorf("%d entries", entries)
-	}
+	})
 }

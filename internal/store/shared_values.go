@@ -2,8 +2,6 @@ package store
 
 import (
 	"errors"
-	"fmt"
-	"strconv"
 	"time"
 
 	"powxy/internal/store/redis"
@@ -137,7 +135,7 @@ func (s *shared) fetch(k Key) (v int64, ok bool, err error) {
 }
 
 func (s *shared) command(k Key, w write) redis.Command {
-	return script(valueScript, s.name(k), w.value, int64(ticks(max(w.ttl, 0))), int64(w.mode))
+	return script(valueScript, []string{s.name(k)}, w.value, int64(ticks(max(w.ttl, 0))), int64(w.mode))
 }
 
 func (s *shared) send(k Key, w write) (outcome, error) {
@@ -150,9 +148,8 @@ func (s *shared) send(k Key, w write) (outcome, error) {
 		s.fail(err)
 		return outcome{}, err
 	}
-	value, err := strconv.ParseInt(results[0].Text, 10, 64)
+	value, err := number(s.name(k), results[0])
 	if err != nil {
-		err = fmt.Errorf("%s holds no number", s.name(k))
 		s.fail(err)
 		return outcome{}, err
 	}

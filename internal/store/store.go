@@ -11,13 +11,15 @@ import (
 	"time"
 )
 
-// A Store maps keys to numbers that expire. A key is either a counter (Spend,
-// Add) or a value (Claim, Set, Get), never both. All methods are safe for
-// concurrent use and go on working, on local state, when Redis does not.
+// A Store maps keys to numbers that expire. A key is one of three things: a
+// counter (Spend, Add), a value (Claim, Set, Get), or a record (Swap). All
+// methods are safe for concurrent use, and all but Swap go on working, on local
+// state, when Redis does not.
 type Store interface {
 	// Spend adds n to a counter unless that would pass limit, which may differ
-	// between calls. A negative n refunds, down to zero. The counter expires ttl
-	// after the call that created it; left is the time until then.
+	// between calls: a high one can overdraw the counter for the others. A negative
+	// n refunds, down to zero. The counter expires ttl after the call that created
+	// it; left is the time until then.
 	Spend(k Key, n, limit int64, ttl time.Duration) (ok bool, left time.Duration)
 
 	// Add adds n to a counter and returns the sum. It never waits for the
@@ -40,6 +42,12 @@ type Store interface {
 	// GetFresh is Get without that second, for a caller that is about to turn a
 	// client away because of what Get said.
 	GetFresh(k Key) (v int64, ok bool)
+
+	// Swap stores v if the record holds old, and returns what it held before; 0
+	// stands for no record. A new record expires after ttl, and a changed one keeps
+	// its expiry. Instances have no copies of a record and never put one back, so
+	// one that was evicted, or that predates a restart of Redis, is gone for good.
+	Swap(k Key, old, v int64, ttl time.Duration) (held int64, err error)
 
 	Stats() Stats
 

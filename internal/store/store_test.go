@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"encoding/hex"
+	"fmt"
 	"math"
 	"sync"
 	"sync/atomic"
@@ -100,6 +101,49 @@ var contract = map[string]func(t *testing.T, s Store, k Key){
 			}
 		}
 	},
+	"an overdrawn counter refuses until it is refunded below the limit": func(t *testing.T, s Store, _ Key) {
+		for _, huge := range []int64{1 << 40, math.MaxInt64} {
+			for _, limit := range []int64{10, 2000} { // without and with credit
+				k := keyOf(t, fmt.Sprint(huge, limit))
+				for i, step := range []struct {
+					n, limit int64
+					ok       bool
+				}{
+					{limit - 1, limit, true}, {501, huge, true}, {1, limit, false}, {0, limit, false},
+					{-500, huge, true}, {1, limit, false}, {-2, huge, true}, {3, limit, false}, {2, limit, true}, {1, limit, false},
+				} {
+					ttl := time.Duration(1+i) * time.Hour
+					if ok, left := s.Spend(k, step.n, step.limit, ttl); ok != step.ok || left > time.Hour+time.Minute {
+						t.Fatalf("step %d, %+v: got %v with %v left", i, step, ok, left)
+					}
+				}
+			}
+		}
+	},
+	"a record changes only from what it holds": func(t *testing.T, s Store, k Key) {
+		for i, step := range []struct{ old, v, held int64 }{
+			{0, 0, 0}, {5, 6, 0}, {0, 5, 0}, {0, 6, 5}, {4, 6, 5}, {5, math.MaxInt64, 5},
+			{math.MaxInt64 - 1, 7, math.MaxInt64}, {math.MaxInt64, -1, math.MaxInt64}, {0, 0, -1},
+		} {
+			if held, err := s.Swap(k, step.old, step.v, time.Hour); held != step.held || err != nil {
+				t.Fatalf("step %d, %+v: got %d, %v", i, step, held, err)
+			}
+		}
+		if winners := race(50, 1, func(g int) int64 {
+			held, _ := s.Swap(k, -1, int64(g+1), 0)
+			return max(-held, 0)
+		}); winners != 1 {
+			t.Errorf("%d swaps succeeded", winners)
+		}
+	},
+	"a changed record keeps its expiry": func(t *testing.T, s Store, k Key) {
+		s.Swap(k, 0, 1, 100*time.Millisecond)
+		s.Swap(k, 1, 2, time.Hour)
+		rig.Eventually(t, "the record to expire", func() bool {
+			held, _ := s.Swap(k, 0, 0, 0)
+			return held == 0
+		})
+	},
 	"spending is exact under concurrency": func(t *testing.T, s Store, _ Key) {
 		for i, c := range []struct{ cost, limit int64 }{{1, 7}, {1, 2000}, {10, 2000}, {300, 3000}} {
 			k := keyOf(t, string(rune(i)))
@@ -196,27 +240,26 @@ var contract = map[string]func(t *testing.T, s Store, k Key){
 	},
 }
 
-func TestContract(t *testing.T) {
-	t.Parallel()
-	for kind, url := range map[string]func(*testing.T) string{
-		"memory":  func(*testing.T) string { return "memory" },
-		"redis":   func(t *testing.T) string { return redistest.Start(t).URL() },
-		"cluster": func(t *testing.T) string { return redistest.StartCluster(t).URL() },
-	} {
-		t.Run(kind, func(t *testing.T) {
-			t.Parallel()
-			o := Options{URL: url(t), Size: 1 << 20}
-			for name, check := range contract {
-				t.Run(name, func(t *testing.T) {
-					s := open(t, o)
-					check(t, s, keyOf(t))
-					if stats := s.Stats(); stats.Errors != 0 || stats.Shared != (kind != "memory") {
-						t.Errorf("%+v", stats)
-					}
-				})
+func testContract(t *testing.T, url string) {
+	for name, check := range contract {
+		t.Run(name, func(t *testing.T) {
+			s := open(t, Options{URL: url, Size: 1 << 20})
+			check(t, s, keyOf(t))
+			if stats := s.Stats(); stats.Errors != 0 || stats.Shared != (url != "memory") {
+				t.Errorf("%+v", stats)
 			}
 		})
 	}
+}
+
+func TestContractInMemory(t *testing.T) { testContract(t, "memory") }
+
+func TestContractOnOneServer(t *testing.T) {
+	redistest.Each(t, func(t *testing.T, program redistest.Program) { testContract(t, program.Start(t).URL()) })
+}
+
+func TestContractOnACluster(t *testing.T) {
+	redistest.Each(t, func(t *testing.T, program redistest.Program) { testContract(t, program.StartCluster(t).URL()) })
 }
 
 func TestKeysAreStableAndTellPartsApart(t *testing.T) {

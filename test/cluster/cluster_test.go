@@ -50,21 +50,23 @@ func (p pair) awaitStore(t *testing.T, up float64) {
 }
 
 func TestBudgetsAndRatesAreShared(t *testing.T) {
-	for _, by := range []string{"cookie", "address"} {
-		t.Run("pass by "+by, func(t *testing.T) {
-			p := startPair(t, redistest.Start(t).URL(), "-pass-by", by, "-pass-requests", "400", "-rule", "scarce meter path=/scarce rate=100/h")
-			c := p.client()
-			if cookie := c.Pass("/"); (cookie == "") != (by == "address") {
-				t.Errorf("the cookie is %q", cookie)
-			}
-			if n := p.served(c, "/", 800); n < 400 || n > 440 {
-				t.Errorf("a budget of 400 bought %d pages", n)
-			}
-			if n := p.served(p.client("X-Forwarded-For: 192.0.2.1"), "/scarce", 200); n < 100 || n > 110 {
-				t.Errorf("a rate of 100 let %d through", n)
-			}
-		})
-	}
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		for _, by := range []string{"cookie", "address"} {
+			t.Run("pass by "+by, func(t *testing.T) {
+				p := startPair(t, program.Start(t).URL(), "-pass-by", by, "-pass-requests", "400", "-rule", "scarce meter path=/scarce rate=100/h")
+				c := p.client()
+				if cookie := c.Pass("/"); (cookie == "") != (by == "address") {
+					t.Errorf("the cookie is %q", cookie)
+				}
+				if n := p.served(c, "/", 800); n < 400 || n > 440 {
+					t.Errorf("a budget of 400 bought %d pages", n)
+				}
+				if n := p.served(p.client("X-Forwarded-For: 192.0.2.1"), "/scarce", 200); n < 100 || n > 110 {
+					t.Errorf("a rate of 100 let %d through", n)
+				}
+			})
+		}
+	})
 }
 
 func TestAnAnswerIsSpentEverywhere(t *testing.T) {
@@ -95,59 +97,62 @@ func TestLoadOnOneInstanceRaisesTheLevelOfTheOther(t *testing.T) {
 }
 
 func TestTheSiteOutlivesRedisAndTheCaptchaFailsClosed(t *testing.T) {
-	redis := redistest.Start(t)
-	p := startPair(t, redis.URL(), "-captcha-host", "captcha.test",
-		"-captcha-site", "signup origin=https://forge.test secret-file="+rig.TempFile(t, "secret", captchaSecret))
-	member, first, second := p.client(), captchaToken(t, p[0]), captchaToken(t, p[0])
-	member.Pass("/")
-	if !isValid(p[1], first) || isValid(p[0], first) {
-		t.Error("a captcha token is not valid exactly once")
-	}
-
-	redis.Kill()
-	p.awaitStore(t, 0)
-	newcomer := p.client("X-Forwarded-For: 192.0.2.1")
-	newcomer.Pass("/")
-	if n := p.served(member, "/", 200) + p.served(newcomer, "/", 200); n != 400 {
-		t.Errorf("%d of 400 requests were served without Redis", n)
-	}
-	if isValid(p[1], second) {
-		t.Error("a captcha token was accepted without Redis")
-	}
-	for _, d := range p {
-		if n := strings.Count(d.Log(), "level=WARN") + strings.Count(d.Log(), "level=ERROR"); n != 1 {
-			t.Errorf("%d warnings, want one:\n%s", n, d.Log())
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		redis := program.Start(t)
+		p := startCaptchaPair(t, redis.URL())
+		member, first, second := p.client(), captchaToken(t, p[0]), captchaToken(t, p[0])
+		member.Pass("/")
+		if !isValid(p[1], first) || isValid(p[0], first) {
+			t.Error("a captcha token is not valid exactly once")
 		}
-	}
 
-	redis.Revive()
-	p.awaitStore(t, 1)
-	if !isValid(p[1], captchaToken(t, p[0])) {
-		t.Error("the captcha did not recover")
-	}
+		redis.Kill()
+		p.awaitStore(t, 0)
+		newcomer := p.client("X-Forwarded-For: 192.0.2.1")
+		newcomer.Pass("/")
+		if n := p.served(member, "/", 200) + p.served(newcomer, "/", 200); n != 400 {
+			t.Errorf("%d of 400 requests were served without Redis", n)
+		}
+		if isValid(p[1], second) {
+			t.Error("a captcha token was accepted without Redis")
+		}
+		for _, d := range p {
+			if n := strings.Count(d.Log(), "level=WARN") + strings.Count(d.Log(), "level=ERROR"); n != 1 {
+				t.Errorf("%d warnings, want one:\n%s", n, d.Log())
+			}
+		}
+
+		redis.Revive()
+		p.awaitStore(t, 1)
+		if !isValid(p[1], captchaToken(t, p[0])) {
+			t.Error("the captcha did not recover")
+		}
+	})
 }
 
 func TestAClusterLosesAMasterAndNoRequest(t *testing.T) {
-	cluster := redistest.StartCluster(t)
-	p := startPair(t, cluster.URL(), "-pass-requests", "400")
-	c := p.client()
-	c.Pass("/")
-	before := p.served(c, "/", 100)
-	cluster.FailOver()
-	during := p.served(c, "/", 100)
-	if before+during != 200 {
-		t.Errorf("%d and %d of 100 were served", before, during)
-	}
-	// New budgets fall on every master in turn, and one of them is the promoted replica.
-	for client, exact := 0, 0; exact < 6; client++ {
-		p.awaitStore(t, 1)
-		c := p.client(fmt.Sprint("X-Forwarded-For: 192.0.2.", client))
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		cluster := program.StartCluster(t)
+		p := startPair(t, cluster.URL(), "-pass-requests", "400")
+		c := p.client()
 		c.Pass("/")
-		if exact++; p.served(c, "/", 500) > 440 {
-			exact = 0
+		before := p.served(c, "/", 100)
+		cluster.FailOver()
+		during := p.served(c, "/", 100)
+		if before+during != 200 {
+			t.Errorf("%d and %d of 100 were served", before, during)
 		}
-		if client == 30 {
-			t.Fatal("budgets are not shared again after the failover")
+		// New budgets fall on every master in turn, and one of them is the promoted replica.
+		for client, exact := 0, 0; exact < 6; client++ {
+			p.awaitStore(t, 1)
+			c := p.client(fmt.Sprint("X-Forwarded-For: 192.0.2.", client))
+			c.Pass("/")
+			if exact++; p.served(c, "/", 500) > 440 {
+				exact = 0
+			}
+			if client == 30 {
+				t.Fatal("budgets are not shared again after the failover")
+			}
 		}
-	}
+	})
 }

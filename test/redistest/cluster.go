@@ -15,13 +15,13 @@ type Cluster struct {
 }
 
 // StartCluster runs a cluster and waits until it could survive FailOver.
-func StartCluster(t testing.TB) *Cluster {
+func (p Program) StartCluster(t testing.TB) *Cluster {
 	t.Helper()
 	const masters, slots = 3, 16384
 	var nodes []*Server
 	for i := range masters + 1 {
 		_, bus, _ := net.SplitHostPort(rig.FreeAddr())
-		node := Start(t, "--cluster-enabled", "yes", "--cluster-port", bus, "--repl-diskless-sync-delay", "0", "--cluster-replica-validity-factor", "0")
+		node := p.Start(t, "--cluster-enabled", "yes", "--cluster-port", bus, "--repl-diskless-sync-delay", "0", "--cluster-replica-validity-factor", "0")
 		if i < masters {
 			node.Do("CLUSTER", "SET-CONFIG-EPOCH", strconv.Itoa(i+1))
 			node.Do("CLUSTER", "ADDSLOTSRANGE", strconv.Itoa(slots*i/masters), strconv.Itoa(slots*(i+1)/masters-1))

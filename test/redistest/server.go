@@ -1,28 +1,59 @@
-// Package redistest runs real Redis servers and clusters on loopback, and makes
-// them fail in the ways that real ones do.
+// Package redistest runs real Redis and Valkey servers and clusters on loopback,
+// and makes them fail in the ways that real ones do.
 package redistest
 
 import (
+	"net"
+	"os/exec"
 	"strings"
 	"testing"
 
 	"powxy/internal/store/redis"
+	"powxy/test/need"
 	"powxy/test/rig"
 )
 
-// A Server is a redis-server that saves nothing.
+// A Program is the name of a server's executable.
+type Program string
+
+// The programs that the store is tested with.
+const (
+	Redis  Program = "redis-server"
+	Valkey Program = "valkey-server"
+)
+
+// Each runs test with each program, in parallel with other tests.
+func Each(t *testing.T, test func(*testing.T, Program)) {
+	t.Parallel()
+	for _, program := range []Program{Redis, Valkey} {
+		t.Run(string(program), func(t *testing.T) {
+			t.Parallel()
+			test(t, program)
+		})
+	}
+}
+
+// A Server is a running program that saves only when it is told to.
 type Server struct {
 	*rig.Process
 	Addr string
 
-	t    testing.TB
-	args []string
+	t       testing.TB
+	command []string
+}
+
+// Start runs Redis.
+func Start(t testing.TB, args ...string) *Server {
+	t.Helper()
+	return Redis.Start(t, args...)
 }
 
 // Start runs a server with further arguments, such as "--requirepass", "secret".
-func Start(t testing.TB, args ...string) *Server {
+func (p Program) Start(t testing.TB, args ...string) *Server {
 	t.Helper()
-	s := &Server{Addr: rig.FreeAddr(), t: t, args: args}
+	s := &Server{Addr: rig.FreeAddr(), t: t}
+	host, port, _ := net.SplitHostPort(s.Addr)
+	s.command = append([]string{need.Tool(t, string(p)), "--bind", host, "--port", port, "--dir", t.TempDir(), "--save", ""}, args...)
 	s.Revive()
 	return s
 }
@@ -30,10 +61,18 @@ func Start(t testing.TB, args ...string) *Server {
 // URL returns the value for -store, with a timeout that a busy machine meets.
 func (s *Server) URL() string { return "redis://" + s.Addr + "?timeout=30s" }
 
-// Revive starts a killed server again, empty.
+// Revive starts a killed server again: empty, or as it was at the last SAVE.
 func (s *Server) Revive() {
 	s.t.Helper()
-	s.Process = rig.Redis(s.t, s.Addr, s.args...)
+	s.Process = rig.Spawn(s.t, exec.Command(s.command[0], s.command[1:]...))
+	s.WaitListening(s.Addr)
+}
+
+// Demote makes the server a replica, of a master that is away.
+func (s *Server) Demote() {
+	s.t.Helper()
+	host, port, _ := net.SplitHostPort(rig.FreeAddr())
+	s.Do("REPLICAOF", host, port)
 }
 
 // Stall makes the server accept scripts and not answer them, until resume.

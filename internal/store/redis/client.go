@@ -1,13 +1,11 @@
-// Package redis is a small client for Redis and Redis Cluster. Calls that arrive
-// together share a pipeline on one of a few connections, every call has a
-// deadline, and a cluster's redirections and failovers are followed.
+// Package redis is a small client for Redis and Valkey, single or as a cluster. Calls
+// that arrive together share a pipeline on one of a few connections, every call
+// has a deadline, and a cluster's redirections and failovers are followed.
 package redis
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"time"
 )
@@ -41,8 +39,8 @@ type call struct {
 	done     chan struct{}
 }
 
-// An errand is one command of a call, on its way.
-type errand struct {
+// A request is one command of a call, on its way.
+type request struct {
 	Command
 	reply  *Reply
 	addr   string
@@ -100,14 +98,14 @@ func (c *Client) work() {
 	for {
 		select {
 		case first := <-c.calls:
-			calls := c.gather(first)
-			var errands []errand
+			calls := c.batch(first)
+			var requests []request
 			for _, call := range calls {
 				for i, command := range call.commands {
-					errands = append(errands, errand{Command: command, reply: &call.replies[i]})
+					requests = append(requests, request{Command: command, reply: &call.replies[i]})
 				}
 			}
-			c.run(errands, first.deadline)
+			c.run(requests, first.deadline)
 			for _, call := range calls {
 				close(call.done)
 			}
@@ -117,8 +115,8 @@ func (c *Client) work() {
 	}
 }
 
-// gather adds the calls that are waiting already. It never waits for more.
-func (c *Client) gather(first *call) []*call {
+// batch adds the calls that are waiting already. It never waits for more.
+func (c *Client) batch(first *call) []*call {
 	calls := []*call{first}
 	for n := len(first.commands); n < PipelineLength; {
 		select {
@@ -131,100 +129,73 @@ func (c *Client) gather(first *call) []*call {
 	return calls
 }
 
-// run gives every errand a reply, following redirections.
-func (c *Client) run(errands []errand, deadline time.Time) {
+// run gives every request a reply, following redirections.
+func (c *Client) run(requests []request, deadline time.Time) {
 	// Without a new map the old one, or any node, will redirect us or fail in its own words.
 	_ = c.nodes.refresh(deadline)
-	for i := range errands {
-		errands[i].addr = c.nodes.owner(errands[i].Key)
+	for i := range requests {
+		requests[i].addr = c.nodes.owner(requests[i].Key)
 	}
-	for redirects := 0; len(errands) > 0 && redirects <= maxRedirects; redirects++ {
-		byNode := make(map[string][]errand)
-		for _, e := range errands {
-			byNode[e.addr] = append(byNode[e.addr], e)
+	for redirects := 0; len(requests) > 0 && redirects <= maxRedirects; redirects++ {
+		byNode := make(map[string][]request)
+		for _, r := range requests {
+			byNode[r.addr] = append(byNode[r.addr], r)
 		}
 		var others sync.WaitGroup
 		for addr, share := range byNode {
-			if addr != errands[0].addr {
+			if addr != requests[0].addr {
 				others.Go(func() { c.send(share, deadline) })
 			}
 		}
-		c.send(byNode[errands[0].addr], deadline)
+		c.send(byNode[requests[0].addr], deadline)
 		others.Wait()
-		errands = c.redirected(errands)
+		requests = c.redirected(requests)
 	}
 }
 
-// send takes errands for one node.
-func (c *Client) send(errands []errand, deadline time.Time) {
-	commands := make([][]string, 0, len(errands))
-	for _, e := range errands {
-		if e.asking {
+// send takes requests for one node.
+func (c *Client) send(requests []request, deadline time.Time) {
+	commands := make([][]string, 0, len(requests))
+	for _, r := range requests {
+		if r.asking {
 			commands = append(commands, []string{"ASKING"})
 		}
-		commands = append(commands, e.Args)
+		commands = append(commands, r.Args)
 	}
-	replies, err := c.pool.exchange(errands[0].addr, deadline, commands...)
-	for _, e := range errands {
+	replies, err := c.pool.exchange(requests[0].addr, deadline, commands...)
+	for _, r := range requests {
 		if err != nil {
-			*e.reply = Reply{Err: fmt.Errorf("%s: %w", e.addr, err)}
+			*r.reply = Reply{Err: fmt.Errorf("%s: %w", r.addr, err)}
 			continue
 		}
-		if e.asking {
+		if r.asking {
 			replies = replies[1:]
 		}
-		*e.reply, replies = replies[0], replies[1:]
+		*r.reply, replies = replies[0], replies[1:]
 	}
 }
 
-// redirected returns the errands that have to go elsewhere, and learns from the failed ones.
-func (c *Client) redirected(errands []errand) []errand {
-	var again []errand
-	for _, e := range errands {
-		if e.reply.Err == nil {
+// redirected returns the requests that have to go elsewhere, and learns from the failed ones.
+func (c *Client) redirected(requests []request) []request {
+	var again []request
+	for _, r := range requests {
+		if r.reply.Err == nil {
 			continue
 		}
-		refusal, _ := e.reply.Err.(Error)
-		if addr, ok := redirection(refusal, e.addr); ok {
-			if e.addr, e.asking = addr, refusal.code() == "ASK"; !e.asking {
+		refusal, _ := r.reply.Err.(Error)
+		if addr, ok := redirection(refusal, r.addr); ok {
+			if r.addr, r.asking = addr, refusal.code() == "ASK"; !r.asking {
 				c.nodes.moved()
 			}
-			again = append(again, e)
+			again = append(again, r)
 			continue
 		}
 		c.nodes.doubt()
-		if refusal.code() == "READONLY" { // after a failover the name may lead to the new master
+		// A demoted master refuses writes, in words that differ between versions,
+		// while its name may already lead to the new one.
+		if refusal != "" {
 			c.pool.drop()
 		}
 	}
 	return again
-}
-
-// Advice returns the likely fix for an error that waiting will not mend, else "".
-func Advice(err error) string {
-	var refusal Error
-	var untrusted *tls.CertificateVerificationError
-	errors.As(err, &refusal)
-	says := func(text string) bool { return strings.Contains(string(refusal), text) }
-	switch {
-	case errors.As(err, &untrusted):
-		return "use the name in the server's certificate, and name its authority with -store-ca"
-	case errors.Is(err, errProtocol):
-		return "check the port"
-	case says("NOAUTH"), says("unauthenticated"):
-		return "put the password in a file and name that with -store-password-file"
-	case says("WRONGPASS"):
-		return "check the user in the URL and the password in -store-password-file"
-	case says("without any password configured"):
-		return "leave out -store-password-file, or give Redis a password"
-	case says("NOPERM"), says("executing the script can't"), says("unknown command"):
-		return "allow EVAL, GET, SET and PTTL on the keys with our prefix, SELECT for a database and CLUSTER SLOTS and ASKING for a cluster"
-	case says("DENIED"):
-		return "give Redis a password, or connect over loopback"
-	case says("DB index"), says("SELECT is not allowed"):
-		return "choose a database that the server has"
-	case says("cluster support disabled"):
-		return "this is a single server; leave -cluster out of the URL"
-	}
-	return ""
 }

@@ -77,14 +77,15 @@ func TestARefusedCommandLeavesItsNeighboursAlone(t *testing.T) {
 }
 
 func TestConnectionsThatRedisClosedAreReplacedUnnoticed(t *testing.T) {
-	t.Parallel()
-	server := redistest.Start(t)
-	client := connect(t, server.URL())
-	do(t, client, command("INCR", "n"))
-	server.Do("CLIENT", "KILL", "TYPE", "normal")
-	if got := do(t, client, command("INCR", "n"))[0].Int; got != 2 {
-		t.Errorf("counted %d", got)
-	}
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		server := program.Start(t)
+		client := connect(t, server.URL())
+		do(t, client, command("INCR", "n"))
+		server.Do("CLIENT", "KILL", "TYPE", "normal")
+		if got := do(t, client, command("INCR", "n"))[0].Int; got != 2 {
+			t.Errorf("counted %d", got)
+		}
+	})
 }
 
 func TestALateReplyIsATimeoutAndNeverAnswersTheNextCall(t *testing.T) {
@@ -115,75 +116,76 @@ func TestCallsAfterCloseFail(t *testing.T) {
 }
 
 func TestCluster(t *testing.T) {
-	t.Parallel()
-	cluster := redistest.StartCluster(t)
-	client := connect(t, cluster.URL())
-	var sets, gets []redis.Command
-	for n := range 300 {
-		key := "key" + strconv.Itoa(n)
-		sets, gets = append(sets, command("SET", key, key)), append(gets, command("GET", key))
-	}
-	readsAll := func(t *testing.T, client *redis.Client) {
-		t.Helper()
-		for i, reply := range do(t, client, gets...) {
-			if reply.Text != gets[i].Key {
-				t.Fatalf("%s holds %+v", gets[i].Key, reply)
+	redistest.Each(t, func(t *testing.T, program redistest.Program) {
+		cluster := program.StartCluster(t)
+		client := connect(t, cluster.URL())
+		var sets, gets []redis.Command
+		for n := range 300 {
+			key := "key" + strconv.Itoa(n)
+			sets, gets = append(sets, command("SET", key, key)), append(gets, command("GET", key))
+		}
+		readsAll := func(t *testing.T, client *redis.Client) {
+			t.Helper()
+			for i, reply := range do(t, client, gets...) {
+				if reply.Text != gets[i].Key {
+					t.Fatalf("%s holds %+v", gets[i].Key, reply)
+				}
 			}
 		}
-	}
 
-	t.Run("keys go straight to their masters", func(t *testing.T) {
-		do(t, client, sets...)
-		readsAll(t, client)
-		for _, master := range cluster.Masters {
-			if keys, moved := len(master.Keys()), info(master, "errorstat_MOVED:count="); keys == 0 || moved > 0 {
-				t.Errorf("%s has %d keys and redirected %d", master.Addr, keys, moved)
+		t.Run("keys go straight to their masters", func(t *testing.T) {
+			do(t, client, sets...)
+			readsAll(t, client)
+			for _, master := range cluster.Masters {
+				if keys, moved := len(master.Keys()), info(master, "errorstat_MOVED:count="); keys == 0 || moved > 0 {
+					t.Errorf("%s has %d keys and redirected %d", master.Addr, keys, moved)
+				}
 			}
-		}
-	})
-	t.Run("Spread reaches every master", func(t *testing.T) {
-		for _, key := range rig.Must(client.Spread("spread")) {
-			do(t, client, command("SET", key, "x"))
-		}
-		for _, master := range cluster.Masters {
-			if keys := master.Do("KEYS", "spread*").Items; len(keys) != 1 {
-				t.Errorf("%s has %v", master.Addr, keys)
-			}
-		}
-	})
-	t.Run("a dead seed is passed over", func(t *testing.T) {
-		readsAll(t, connect(t, "redis-cluster://"+rig.FreeAddr()+","+cluster.Masters[2].Addr+"?timeout=30s"))
-	})
-	t.Run("a URL for a single server finds the cluster", func(t *testing.T) {
-		readsAll(t, connect(t, cluster.Masters[1].URL()))
-	})
-	t.Run("a script follows a slot that moves", func(t *testing.T) {
-		const key, slot = "{foo}", "12182"
-		from, to := cluster.Masters[2], cluster.Masters[1]
-		count := redis.Command{Key: key, Args: []string{"EVAL", "return redis.call('INCR', KEYS[1])", "1", key}}
-		to.Do("CLUSTER", "SETSLOT", slot, "IMPORTING", from.ID())
-		from.Do("CLUSTER", "SETSLOT", slot, "MIGRATING", to.ID())
-		if replies := do(t, client, count, gets[0], count); replies[2].Int != 2 || info(from, "errorstat_ASK:count=") != 2 {
-			t.Fatalf("while it moves: %+v", replies)
-		}
-		to.Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
-		from.Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
-		cluster.Masters[0].Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
-		for want := int64(3); want < 50; want++ {
-			if got := do(t, client, count)[0].Int; got != want {
-				t.Fatalf("after it moved: got %d, want %d", got, want)
-			}
-		}
-		if moved := info(from, "errorstat_MOVED:count="); moved == 0 || moved > 10 {
-			t.Errorf("redirected %d times", moved)
-		}
-	})
-	t.Run("the replica takes over from the only seed", func(t *testing.T) {
-		cluster.FailOver()
-		rig.Eventually(t, "all keys to be served", func() bool {
-			_, err := client.Do(gets...)
-			return err == nil
 		})
-		readsAll(t, client)
+		t.Run("Spread reaches every master", func(t *testing.T) {
+			for _, key := range rig.Must(client.Spread("spread")) {
+				do(t, client, command("SET", key, "x"))
+			}
+			for _, master := range cluster.Masters {
+				if keys := master.Do("KEYS", "spread*").Items; len(keys) != 1 {
+					t.Errorf("%s has %v", master.Addr, keys)
+				}
+			}
+		})
+		t.Run("a dead seed is passed over", func(t *testing.T) {
+			readsAll(t, connect(t, "redis-cluster://"+rig.FreeAddr()+","+cluster.Masters[2].Addr+"?timeout=30s"))
+		})
+		t.Run("a URL for a single server finds the cluster", func(t *testing.T) {
+			readsAll(t, connect(t, cluster.Masters[1].URL()))
+		})
+		t.Run("a script follows a slot that moves", func(t *testing.T) {
+			const key, slot = "{foo}", "12182"
+			from, to := cluster.Masters[2], cluster.Masters[1]
+			count := redis.Command{Key: key, Args: []string{"EVAL", "return redis.call('INCR', KEYS[1])", "1", key}}
+			to.Do("CLUSTER", "SETSLOT", slot, "IMPORTING", from.ID())
+			from.Do("CLUSTER", "SETSLOT", slot, "MIGRATING", to.ID())
+			if replies := do(t, client, count, gets[0], count); replies[2].Int != 2 || info(from, "errorstat_ASK:count=") != 2 {
+				t.Fatalf("while it moves: %+v", replies)
+			}
+			to.Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
+			from.Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
+			cluster.Masters[0].Do("CLUSTER", "SETSLOT", slot, "NODE", to.ID())
+			for want := int64(3); want < 50; want++ {
+				if got := do(t, client, count)[0].Int; got != want {
+					t.Fatalf("after it moved: got %d, want %d", got, want)
+				}
+			}
+			if moved := info(from, "errorstat_MOVED:count="); moved == 0 || moved > 10 {
+				t.Errorf("redirected %d times", moved)
+			}
+		})
+		t.Run("the replica takes over from the only seed", func(t *testing.T) {
+			cluster.FailOver()
+			rig.Eventually(t, "all keys to be served", func() bool {
+				_, err := client.Do(gets...)
+				return err == nil
+			})
+			readsAll(t, client)
+		})
 	})
 }

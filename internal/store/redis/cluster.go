@@ -74,7 +74,7 @@ func (t *topology) refresh(deadline time.Time) error {
 		if err == nil {
 			return nil
 		}
-		if failure == nil || Advice(err) != "" {
+		if failure == nil || advice(err) != "" {
 			failure = fmt.Errorf("%s: %w", addr, err)
 		}
 	}

@@ -102,7 +102,11 @@ func (p *pool) dial(addr string, deadline time.Time) (*conn, error) {
 	defer cancel()
 	dial := new(net.Dialer).DialContext
 	if p.config.TLS {
-		dial = (&tls.Dialer{Config: &tls.Config{ServerName: p.serverName(addr), RootCAs: p.config.Roots}}).DialContext
+		config := &tls.Config{ServerName: p.serverName(addr), RootCAs: p.config.Roots}
+		if p.config.Certificate != nil {
+			config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return p.config.Certificate() }
+		}
+		dial = (&tls.Dialer{Config: config}).DialContext
 	}
 	socket, err := dial(ctx, network, addr)
 	if err != nil {
@@ -175,6 +179,11 @@ func (c *conn) exchange(deadline time.Time, commands [][]string) ([]Reply, error
 		return nil, err
 	}
 	if _, err := c.Write(c.request); err != nil {
+		// In TLS 1.3 a server refuses our certificate after our handshake is over.
+		// Its reason is then waiting to be read.
+		if _, reason := c.reader.Peek(1); alert(reason) != "" {
+			return nil, reason
+		}
 		return nil, err
 	}
 	replies := make([]Reply, 0, len(commands))

@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -30,9 +31,10 @@ type Config struct {
 	Timeout  time.Duration // for a call, with its queueing, connecting and redirections
 	Prefix   string        // for the caller to put before its keys
 
-	// These two never come from a URL.
-	Password func() (string, error) // asked for each connection; nil for none
-	Roots    *x509.CertPool         // nil for the system's
+	// These never come from a URL. The functions are asked for each connection, and nil means none.
+	Password    func() (string, error)
+	Certificate func() (*tls.Certificate, error)
+	Roots       *x509.CertPool // nil for the system's
 }
 
 // ErrPasswordInURL is returned in place of showing a secret to every user of the machine.
@@ -44,20 +46,22 @@ var ErrPasswordInURL = errors.New("the URL holds a password, which process lists
 //	redis[s]-cluster://[USER@]HOST[:PORT][,HOST[:PORT]]...
 //	redis+unix://[USER@]/PATH    (also unix:PATH, unix://PATH and redis:///PATH)
 //
-// each with the parameters db, timeout and prefix. Its errors never quote the
-// whole URL, in case that holds a password.
+// each with the parameters db, timeout and prefix, and with valkey in place of
+// redis. Its errors never quote the whole URL, in case that holds a password.
 func ParseURL(text string) (Config, error) {
 	c := Config{Timeout: DefaultTimeout, Prefix: "powxy"}
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(text), ":")
 	scheme = strings.ToLower(scheme)
 	rest, slashes := strings.CutPrefix(rest, "//")
-	schemes := []string{"redis", "rediss", "redis-cluster", "rediss-cluster", "redis+unix", "unix"}
+	schemes := []string{"redis", "rediss", "redis-cluster", "rediss-cluster", "redis+unix", "unix",
+		"valkey", "valkeys", "valkey-cluster", "valkeys-cluster", "valkey+unix"}
 	if !slices.Contains(schemes, scheme) || !slashes && scheme != "unix" {
 		if meant, ok := textfile.Closest(scheme, schemes); ok {
 			return c, fmt.Errorf("this is no URL of Redis: did you mean to start it with %s://?", meant)
 		}
-		return c, errors.New("this is no URL of Redis: start it with redis://, rediss://, redis-cluster://, rediss-cluster:// or redis+unix://")
+		return c, errors.New("this is no URL of Redis: start it with redis://, rediss://, redis-cluster://, rediss-cluster:// or redis+unix://, or the same with valkey")
 	}
+	scheme = strings.Replace(scheme, "valkey", "redis", 1)
 	c.TLS, c.Cluster = strings.HasPrefix(scheme, "rediss"), strings.HasSuffix(scheme, "-cluster")
 
 	rest, err := c.cutUser(rest)

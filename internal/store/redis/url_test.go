@@ -17,6 +17,10 @@ var goodURLs = map[string]Config{
 	"rediss-cluster://gate@a":                    {Addrs: []string{"a:6379"}, Cluster: true, TLS: true, User: "gate"},
 	"redis+unix://gate@/run/redis@a/r.sock?db=1": {Addrs: []string{"/run/redis@a/r.sock"}, User: "gate", Database: 1},
 	"redis:///run/redis@a/r%20.sock":             {Addrs: []string{"/run/redis@a/r .sock"}},
+	"valkey://cache/2":                           {Addrs: []string{"cache:6379"}, Database: 2},
+	"Valkeys-cluster://a,b":                      {Addrs: []string{"a:6379", "b:6379"}, Cluster: true, TLS: true},
+	"valkey+unix:///run/v.sock":                  {Addrs: []string{"/run/v.sock"}},
+	"valkey:///run/v.sock":                       {Addrs: []string{"/run/v.sock"}},
 	"unix:/run/r.sock":                           {Addrs: []string{"/run/r.sock"}},
 	"unix:///run/r.sock":                         {Addrs: []string{"/run/r.sock"}},
 }
