@@ -28,7 +28,9 @@ type proxy struct {
 	auth    *forwardauth.Handler // nil unless a front server forwards
 }
 
+// newProxy puts a plan to work.
 func newProxy(built *plan.Plan, signer *signer, forms form.Carrier) *proxy {
+	built.ShareTime()
 	p := &proxy{config: built.Config, plan: built, monitor: built.Services.Monitor, signer: signer, forms: forms}
 	if p.config.Front != nil {
 		p.auth = &forwardauth.Handler{Front: p.config.Front, Log: built.Services.Log, Identify: p.identify, Judge: p.judge, Notice: p.notice}
@@ -77,6 +79,11 @@ func (p *proxy) guard(w http.ResponseWriter, r *client.Request) {
 		p.notice(w, r, http.StatusMisdirectedRequest, pages.UnknownSite)
 		return
 	}
+	if upstream.HasSent(r.HTTP) {
+		p.plan.Services.Log.Error("a forwarded request came back to powxy; -upstream has to be the forge itself", "upstream", upstream.String())
+		p.notice(w, r, http.StatusLoopDetected, pages.UpstreamDown)
+		return
+	}
 	account := p.account(w, r)
 	carried, err := p.unwrap(w, account)
 	if err != nil {
@@ -87,17 +94,15 @@ func (p *proxy) guard(w http.ResponseWriter, r *client.Request) {
 
 	rules := p.plan.Policy.Decide(account.Question(), nil)
 	admission := account.Admit(rules)
-	var leave func()
-	if admission.Outcome.Forwarded() && !p.config.Observe {
-		if admission, leave = account.Wait(rules, admission); leave != nil {
-			defer leave()
-		}
+	var turn *admit.Turn
+	if admission.Outcome.Forwarded() || p.config.Observe {
+		admission, turn = account.Wait(rules, admission)
 	}
-	if !admission.Outcome.Forwarded() && !p.config.Observe {
+	if turn == nil {
 		p.refuse(w, account, admission, carried)
 		return
 	}
-	p.forward(w, upstream, account, admission, carried, leave)
+	p.forward(w, upstream, account, admission, carried, turn)
 }
 
 // judge is guard for a front server that does the forwarding.
@@ -106,7 +111,14 @@ func (p *proxy) judge(w http.ResponseWriter, r *client.Request, again bool) forw
 	if again {
 		account.Counted()
 	}
-	admission := account.Admit(p.plan.Policy.Decide(account.Question(), nil))
+	rules := p.plan.Policy.Decide(account.Question(), nil)
+	admission := account.Admit(rules)
+	if admission.Outcome.Forwarded() && !again {
+		var turn *admit.Turn
+		if admission, turn = account.Wait(rules, admission); turn != nil {
+			p.monitor.Worked(r, admission, turn.End(true))
+		}
+	}
 	return forwardauth.Verdict{
 		Admitted: admission.Outcome.Forwarded() || p.config.Observe,
 		Confirm:  func() { p.monitor.Decided(r, admission, p.config.Observe) },
@@ -115,17 +127,18 @@ func (p *proxy) judge(w http.ResponseWriter, r *client.Request, again bool) forw
 	}
 }
 
-func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, account *admit.Account, admission admit.Admission, carried *form.Form, leave func()) {
+func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, account *admit.Account, admission admit.Admission, carried *form.Form, turn *admit.Turn) {
 	r := account.Request()
 	if carried != nil && !p.forms.Send(carried) {
-		account.Refund()
+		turn.Cancel()
 		p.notice(w, r, http.StatusConflict, pages.AlreadySent)
 		return
 	}
-	sent, answered := p.plan.Services.Now(), false
-	err := upstream.Forward(w, r, forward.Hooks{Release: leave, Inspect: func(res *http.Response) bool {
+	sent, answered, err := p.plan.Services.Now(), false, error(http.ErrAbortHandler) // as an answer that breaks off leaves it
+	defer func() { p.monitor.Worked(r, admission, turn.End(err == nil)) }()
+	err = upstream.Forward(w, r, forward.Hooks{Watcher: turn, Inspect: func(res *http.Response) bool {
 		took := p.plan.Services.Now().Sub(sent)
-		p.monitor.Recorder.Upstream(took, false)
+		p.monitor.Answered(r, res, took)
 		carried.Release()
 		if admission = p.expect(account, admission, res); !admission.Outcome.Forwarded() && !p.config.Observe {
 			return false
@@ -156,7 +169,7 @@ func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, accou
 			p.monitor.Decided(r, admission, p.config.Observe)
 		}
 		if errors.Is(err, forward.ErrUnreachable) {
-			account.Refund()
+			turn.Cancel()
 			p.forms.Unsend(carried)
 		}
 		p.upstreamFailed(w, r, upstream, err)

@@ -2,7 +2,9 @@ package admit
 
 import (
 	"iter"
+	"math"
 	"net/http"
+	"slices"
 	"time"
 
 	"powxy/internal/client"
@@ -20,6 +22,7 @@ type Account struct {
 	earned   bool // holder has gained a grant that the client's cookie lacks
 	counted  bool // as a visitor, for -defense
 	paid     []pass.Charge
+	bill     *bill // nil on calm terms
 	verdicts []verdict
 }
 
@@ -87,6 +90,7 @@ func (a *Account) Bits(option *Option) int {
 	if !option.Challenge.Puzzle {
 		return 0
 	}
+	least = max(least, option.Terms.Difficulty+int(math.Ceil(a.price(nil, time.Time{}).Bits)))
 	return a.rules.settings.Difficulty.Bits(least, a.request.Origin.Addr)
 }
 
@@ -107,5 +111,13 @@ func (a *Account) Refund() {
 	for _, c := range a.paid {
 		a.rules.Ledger.Refund(c)
 	}
-	a.paid = a.paid[:0]
+	a.paid, a.bill = a.paid[:0], nil
+}
+
+// giveBack returns one charge, if the request has paid it.
+func (a *Account) giveBack(c pass.Charge) {
+	if i := slices.Index(a.paid, c); i >= 0 {
+		a.rules.Ledger.Refund(c)
+		a.paid = slices.Delete(a.paid, i, i+1)
+	}
 }

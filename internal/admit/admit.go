@@ -7,11 +7,11 @@ package admit
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"powxy/internal/client"
-	"powxy/internal/load/queue"
-	"powxy/internal/pass"
+	"powxy/internal/load"
 	"powxy/internal/policy"
 )
 
@@ -20,7 +20,7 @@ type Admission struct {
 	Outcome    Outcome
 	Rule       *Rule         // that decided
 	Option     *Option       // to show, if Challenged; silent if there is none to show
-	RetryAfter time.Duration // if Limited or Busy
+	RetryAfter time.Duration // when a machine may come again, or 0
 
 	since time.Time // when the grant that paid was earned
 }
@@ -83,7 +83,8 @@ func (a *Account) meter(rule *Rule) Admission {
 	}
 	tag, rate := rule.rateFor(r.Target.Path, r.Target.Query)
 	within, wait := a.pay(a.rules.Ledger.Rate(tag, r.Network, rate.Count, rate.Per))
-	if within {
+	crowded := within && a.isCrowdedOut(rule)
+	if within && !crowded {
 		return Admission{Outcome: Metered, Rule: rule}
 	}
 	if byAddress {
@@ -92,7 +93,11 @@ func (a *Account) meter(rule *Rule) Admission {
 		}
 	}
 	if client.IsNavigation(r.HTTP.Header) {
-		return a.earn(rule)
+		admission := a.earn(rule)
+		if crowded && admission.Outcome == Challenged {
+			admission.RetryAfter = load.RetryAfter
+		}
+		return admission
 	}
 	if admission, ok := a.grace(rule); ok {
 		return admission
@@ -100,35 +105,12 @@ func (a *Account) meter(rule *Rule) Admission {
 	return Admission{Outcome: Limited, Rule: rule, RetryAfter: wait}
 }
 
-// present pays for the request with a grant that the client holds.
-func (a *Account) present(rule *Rule) (Admission, bool) {
-	for i := range rule.Options {
-		if g, ok := a.spend(&rule.Options[i], rule.Cost); ok {
-			return Admission{Outcome: Passed, Rule: rule, since: time.UnixMilli(g.Time)}, true
-		}
-	}
-	return Admission{}, false
-}
-
-func (a *Account) spend(option *Option, cost int64) (pass.Grant, bool) {
-	terms, ledger := &option.Terms, &a.rules.Ledger
-	for g := range a.Grants(terms) {
-		if !g.Covers(a.holder.Clients) || !g.Within(terms.Lifetime, a.request.Time) || !a.holds(option) {
-			continue
-		}
-		var charge pass.Charge
-		switch {
-		case terms.Requests == 0:
-		case option.Challenge.Silent != nil:
-			charge = ledger.Allowance(a.request.Network, a.holder.Hosts[0], terms, cost)
-		default:
-			charge = ledger.Budget(&g, terms, cost)
-		}
-		if ok, _ := a.pay(charge); ok {
-			return g, true
-		}
-	}
-	return pass.Grant{}, false
+// isCrowdedOut reports whether a request within its rate has to solve all the same,
+// as one navigation of a swarm. One that could lose a form, or has nothing to solve, never has to.
+func (a *Account) isCrowdedOut(rule *Rule) bool {
+	demand, site := a.demand(rule, load.Unpaid, time.Time{}), a.site()
+	return demand.Navigation && site != nil && !rule.wasAllow && client.IsSafe(a.request.HTTP.Method) &&
+		slices.ContainsFunc(rule.Options, func(o Option) bool { return o.Challenge.Visible != nil }) && site.Challenges(demand)
 }
 
 // earn tries the rule's challenges in order, up to the first that needs the visitor.
@@ -141,7 +123,7 @@ func (a *Account) earn(rule *Rule) Admission {
 		if !a.check(last) {
 			continue
 		}
-		if g, ok := a.spend(last, rule.Cost); ok {
+		if g, ok := a.spend(rule, last, rule.Cost); ok {
 			return Admission{Outcome: Passed, Rule: rule, since: time.UnixMilli(g.Time)}
 		}
 	}
@@ -149,49 +131,4 @@ func (a *Account) earn(rule *Rule) Admission {
 		return admission
 	}
 	return Admission{Outcome: Challenged, Rule: rule, Option: last}
-}
-
-// grace lets an unsafe request through on a grant that has run out or was earned
-// on another network, since refusing it would lose what somebody typed.
-func (a *Account) grace(rule *Rule) (Admission, bool) {
-	if client.IsSafe(a.request.HTTP.Method) {
-		return Admission{}, false
-	}
-	for i := range rule.Options {
-		option := &rule.Options[i]
-		for g := range a.Grants(&option.Terms) {
-			if !g.Within(option.Terms.Lifetime+pass.GracePeriod, a.request.Time) || !a.holds(option) {
-				continue
-			}
-			if ok, _ := a.pay(a.rules.Ledger.Grace(&g)); ok {
-				return Admission{Outcome: Grace, Rule: rule, since: time.UnixMilli(g.Time)}, true
-			}
-		}
-	}
-	return Admission{}, false
-}
-
-// Wait takes a slot under each of the matched rules that caps concurrency. If
-// none does, leave is nil. If it waits in vain, the admission that it returns is Busy.
-func (a *Account) Wait(matched []*policy.Rule, admission Admission) (_ Admission, leave func()) {
-	for _, rule := range matched {
-		q, earlier := a.rules.Rule(rule).queue, leave
-		if q == nil {
-			continue
-		}
-		this, err := q.Enter(a.request.HTTP.Context(), a.request.Network, admission.since)
-		switch {
-		case err != nil:
-			if earlier != nil {
-				earlier()
-			}
-			a.Refund()
-			return Admission{Outcome: Busy, Rule: admission.Rule, RetryAfter: queue.MaxWait}, nil
-		case earlier == nil:
-			leave = this
-		default:
-			leave = func() { this(); earlier() }
-		}
-	}
-	return admission, leave
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"powxy/internal/challenge"
+	"powxy/internal/load"
 	"powxy/internal/load/defense"
 	"powxy/internal/load/queue"
 	"powxy/internal/pass"
@@ -27,6 +28,7 @@ type Rule struct {
 	opens bool
 
 	unchecked bool  // its expect= cannot be enforced, so it is metered
+	wasAllow  bool  // before that
 	asRequire *Rule // the same demand, at no cost and with no queue
 }
 
@@ -48,11 +50,13 @@ type Settings struct {
 	Challenges []*challenge.Challenge
 	Store      store.Store
 	Difficulty *defense.Difficulty
+	Load       *load.Sites
 
 	Puzzle    string        // the challenge of a rule that names none
 	Lifetime  time.Duration // of a grant, unless its rule or challenge says
 	Requests  int64         // and its budget
 	ByAddress bool          // grants are kept in the store, not in a cookie
+	Observe   bool          // nothing is enforced
 	Unchecked bool          // a front server forwards, so we never see an answer
 }
 
@@ -151,6 +155,9 @@ func (rs *Rules) setOptions(rule *Rule) error {
 	}
 	return nil
 }
+
+// Load returns the upstreams whose time the rules share out.
+func (rs *Rules) Load() *load.Sites { return rs.settings.Load }
 
 // Rule returns the rule for one that Policy.Decide gave.
 func (rs *Rules) Rule(matched *policy.Rule) *Rule {

@@ -10,9 +10,9 @@ import (
 // Passes answers the condition passes= for the rules.
 func (a *Account) Passes(challenge string) bool {
 	option := a.rules.own[challenge]
-	_, ok := a.spend(option, 1)
+	_, ok := a.spend(nil, option, 1)
 	if !ok && a.check(option) {
-		_, ok = a.spend(option, 1)
+		_, ok = a.spend(nil, option, 1)
 	}
 	return ok
 }

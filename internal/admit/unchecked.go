@@ -21,6 +21,7 @@ const (
 func (rule *Rule) meterUnchecked() {
 	tooFast := rule.Action == policy.Meter && float64(rule.Rate.Count)/rule.Rate.Per.Minutes() > uncheckedPerMinute
 	if rule.Action == policy.Allow || tooFast {
+		rule.wasAllow = rule.Action == policy.Allow
 		rule.Action, rule.Rate = policy.Meter, policy.Rate{Count: uncheckedPerMinute, Per: time.Minute}
 		rule.unchecked = true
 	}

@@ -32,6 +32,10 @@ func IsNavigation(h http.Header) bool {
 	case "document", "iframe", "frame":
 		return true
 	case "":
+		// Libraries that fetch HTML for a page say so.
+		if h["Hx-Request"] != nil || h["Turbo-Frame"] != nil || h["X-Pjax"] != nil || first(h, "X-Requested-With") == "XMLHttpRequest" {
+			return false
+		}
 		for _, accept := range h["Accept"] {
 			if strings.Contains(strings.ToLower(accept), "text/html") {
 				return true
@@ -39,6 +43,18 @@ func IsNavigation(h http.Header) bool {
 		}
 	}
 	return false
+}
+
+// IsPageFetch reports whether a request claims to be made by an open page of this site.
+// Over plain HTTP a browser says nothing of that, and shows only by naming a language or a page.
+func IsPageFetch(h http.Header) bool {
+	switch site := first(h, "Sec-Fetch-Site"); {
+	case IsNavigation(h):
+		return false
+	case site != "":
+		return site == "same-origin" || site == "same-site"
+	}
+	return h["Accept-Language"] != nil || h["Referer"] != nil
 }
 
 // IsSafe reports whether a method only reads (RFC 9110, section 9.2.1), so

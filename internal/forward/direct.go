@@ -21,7 +21,7 @@ const maxHead = 1 << 20
 // hands each request to two further goroutines so that both bodies can flow at
 // once, which costs over a tenth of the rate and gains nothing without a body.
 type direct struct {
-	general *http.Transport // carries all other requests
+	general general // carries all other requests
 	idle    idlePool
 }
 
@@ -46,7 +46,7 @@ func (d *direct) RoundTrip(r *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d.exchange(newConnection(conn), r)
+	return d.exchange(newConnection(conn.(*headConn)), r)
 }
 
 // isStale reports whether the upstream gave up on an idle connection just as we used
@@ -80,7 +80,7 @@ func (d *direct) exchange(l *connection, r *http.Request) (*http.Response, error
 
 // A connection is one that direct keeps to an upstream.
 type connection struct {
-	conn    net.Conn
+	conn    *headConn
 	allowed io.LimitedReader // between conn and in
 	in      *bufio.Reader
 	out     *bufio.Writer
@@ -89,8 +89,8 @@ type connection struct {
 	since   time.Time   // it has been idle
 }
 
-func newConnection(conn net.Conn) *connection {
-	l := &connection{conn: conn, out: bufio.NewWriter(conn), hangUp: func() { conn.Close() }, isQuiet: quietness(conn)}
+func newConnection(conn *headConn) *connection {
+	l := &connection{conn: conn, out: bufio.NewWriter(conn), hangUp: func() { conn.Close() }, isQuiet: quietness(conn.Conn)}
 	l.allowed.R = conn
 	l.in = bufio.NewReaderSize(&l.allowed, readBufferSize)
 	return l
@@ -102,6 +102,7 @@ func (l *connection) ask(r *http.Request, timeout time.Duration) (*http.Response
 	if l.allowed.N = maxHead; timeout > 0 {
 		l.conn.SetDeadline(deadline)
 	}
+	l.conn.expectHead()
 	if err := r.Write(l.out); err != nil {
 		return nil, err
 	}
@@ -122,6 +123,7 @@ func (l *connection) ask(r *http.Request, timeout time.Duration) (*http.Response
 		case res.StatusCode >= 200:
 			l.allowed.N = math.MaxInt64
 			l.conn.SetDeadline(time.Time{})
+			l.conn.restore(res)
 			return res, nil
 		}
 		// This is how ReverseProxy learns of Early Hints.

@@ -18,6 +18,12 @@ import (
 
 const fine = "HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nfine"
 
+type nobody struct{}
+
+func (nobody) Answered(_, _ bool) {}
+func (nobody) Pause()             {}
+func (nobody) Resume(int)         {}
+
 // A script is an upstream that answers in raw bytes.
 type script struct {
 	*Upstream
@@ -58,7 +64,7 @@ func newScript(t *testing.T, timeout time.Duration, answer func(conn net.Conn, p
 func (s *script) fetch(ctx context.Context, method, path string) (string, error) {
 	w := httptest.NewRecorder()
 	r, _ := client.NewRequest(httptest.NewRequestWithContext(ctx, method, path, nil), client.Origin{}, client.Widths{}, time.Now())
-	err := s.Forward(w, r, Hooks{Inspect: func(*http.Response) bool { return path != "/refused" }})
+	err := s.Forward(w, r, Hooks{Watcher: nobody{}, Inspect: func(*http.Response) bool { return path != "/refused" }})
 	return w.Body.String(), err
 }
 

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httputil"
+	"strings"
 	"sync"
 
 	"powxy/internal/client"
@@ -24,10 +25,7 @@ type Hooks struct {
 	// change its headers or refuse it.
 	Inspect func(*http.Response) bool
 
-	// Release, if set, is called early when the exchange has stopped being work
-	// for the upstream: it became a stream, or the client keeps it waiting.
-	// It may be called more than once, and from any goroutine.
-	Release func()
+	Watcher Watcher
 }
 
 // An exchange is one request and its answer.
@@ -43,7 +41,7 @@ type exchange struct {
 // panics with http.ErrAbortHandler if the answer breaks off, so that the client
 // does not take a part for the whole.
 func (u *Upstream) Forward(w http.ResponseWriter, r *client.Request, hooks Hooks) error {
-	x := &exchange{upstream: u, request: r, hooks: hooks, writer: writer{ResponseWriter: w, patience: patience{release: hooks.Release}}}
+	x := &exchange{upstream: u, request: r, hooks: hooks, writer: writer{ResponseWriter: w, watcher: hooks.Watcher, interim: r.HTTP.ProtoAtLeast(1, 1)}}
 	proxy := httputil.ReverseProxy{
 		Transport: u.transport, BufferPool: &u.buffers, ErrorLog: u.silence,
 		Rewrite: x.rewrite, ModifyResponse: x.inspect, ErrorHandler: x.fail,
@@ -57,9 +55,8 @@ func (x *exchange) inspect(res *http.Response) error {
 		return ErrRefused
 	}
 	x.writer.remaining = res.ContentLength
-	if x.hooks.Release != nil && isStream(res) {
-		x.hooks.Release()
-	}
+	media := res.Header.Get("Content-Type")
+	x.hooks.Watcher.Answered(res.StatusCode == http.StatusSwitchingProtocols || strings.HasPrefix(media, "text/event-stream"), strings.HasPrefix(media, "text/html"))
 	return nil
 }
 

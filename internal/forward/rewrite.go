@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"net/url"
+	"slices"
 	"strings"
 
 	"powxy/internal/client"
@@ -14,10 +15,11 @@ func (x *exchange) rewrite(pr *httputil.ProxyRequest) {
 	in, out := pr.In, pr.Out
 	*out.URL = x.upstream.url(x.request.Target)
 	out.Trailer = in.Trailer // filled in only when the body has been read
-	if out.Body != nil && x.hooks.Release != nil {
-		out.Body = &reader{ReadCloser: out.Body, patience: patience{release: x.hooks.Release}}
+	if out.Body != nil {
+		out.Body = reader{out.Body, x.hooks.Watcher}
 	}
 	SetForwarded(out.Header, in, x.request.Origin)
+	out.Header[loopHeader] = append(in.Header[loopHeader], x.upstream.mark)
 
 	// After an upgrade to HTTP/2 or TLS, further requests would reach the
 	// upstream without meeting the rules.
@@ -27,6 +29,15 @@ func (x *exchange) rewrite(pr *httputil.ProxyRequest) {
 			delete(out.Header, "Connection")
 		}
 	}
+}
+
+// loopHeader does what Via is for, which would make nginx stop compressing. The marks of
+// other instances are kept whoever sends them, since a loop may run through several.
+const loopHeader = "X-Forwarded-By"
+
+// HasSent reports whether r is a request that u was given, and that has come back to us.
+func (u *Upstream) HasSent(r *http.Request) bool {
+	return slices.ContainsFunc(r.Header[loopHeader], func(line string) bool { return strings.Contains(line, u.mark) })
 }
 
 // url returns a URL that net/http will write as the very bytes of target.

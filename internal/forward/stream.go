@@ -3,18 +3,31 @@ package forward
 import (
 	"io"
 	"net/http"
-	"strings"
-	"time"
 )
+
+// A Watcher hears what an exchange is waiting for. Its methods may be called from any goroutine.
+type Watcher interface {
+	// Answered says that the head has come. A stream stays open for events; a page is HTML.
+	Answered(stream, page bool)
+	// Pause says that the exchange waits for the client.
+	Pause()
+	// Resume ends a Pause, during which n bytes of the answer were passed on.
+	Resume(n int)
+}
 
 // A writer passes the upstream's answer on without delay or addition.
 type writer struct {
 	http.ResponseWriter
-	patience
+	watcher   Watcher
+	interim   bool  // the client understands 1xx answers
 	remaining int64 // of a body whose length is known
 }
 
 func (w *writer) WriteHeader(status int) {
+	// An HTTP/1.0 client, such as nginx by default, takes a 1xx for the answer (RFC 9110, section 15.2).
+	if status < 200 && !w.interim {
+		return
+	}
 	// net/http would guess a type where the upstream gave none.
 	if h := w.Header(); status >= 200 && h["Content-Type"] == nil {
 		h["Content-Type"] = nil
@@ -23,7 +36,8 @@ func (w *writer) WriteHeader(status int) {
 }
 
 func (w *writer) Write(p []byte) (int, error) {
-	defer w.resume(w.wait())
+	w.watcher.Pause()
+	defer w.watcher.Resume(len(p))
 	n, err := w.ResponseWriter.Write(p)
 	// ReverseProxy flushes only a body of unknown length.
 	if w.remaining -= int64(n); w.remaining > 0 && err == nil {
@@ -33,7 +47,8 @@ func (w *writer) Write(p []byte) (int, error) {
 }
 
 func (w *writer) FlushError() error {
-	defer w.resume(w.wait())
+	w.watcher.Pause()
+	defer w.watcher.Resume(0)
 	return http.NewResponseController(w.ResponseWriter).Flush()
 }
 
@@ -42,47 +57,14 @@ func (w *writer) Unwrap() http.ResponseWriter {
 	return w.ResponseWriter
 }
 
-// A reader is a request body on which a slot is held.
+// A reader is the body of a request.
 type reader struct {
 	io.ReadCloser
-	patience
+	watcher Watcher
 }
 
-func (r *reader) Read(p []byte) (int, error) {
-	defer r.resume(r.wait())
+func (r reader) Read(p []byte) (int, error) {
+	r.watcher.Pause()
+	defer r.watcher.Resume(0)
 	return r.ReadCloser.Read(p)
-}
-
-// maxWait is how long a client may keep one exchange waiting, in all, before
-// its slot goes to another. Otherwise a few slow readers would close a route.
-const maxWait = 2 * time.Second
-
-// patience calls release once the waits for a client add up to maxWait.
-type patience struct {
-	release func()
-	waited  time.Duration
-	timer   *time.Timer
-}
-
-func (p *patience) wait() (since time.Time) {
-	if p.release == nil {
-		return since
-	}
-	if p.timer == nil {
-		p.timer = time.AfterFunc(maxWait, p.release)
-	} else {
-		p.timer.Reset(maxWait - p.waited)
-	}
-	return time.Now()
-}
-
-func (p *patience) resume(since time.Time) {
-	if p.release != nil {
-		p.timer.Stop()
-		p.waited += time.Since(since)
-	}
-}
-
-func isStream(res *http.Response) bool {
-	return res.StatusCode == http.StatusSwitchingProtocols || strings.HasPrefix(res.Header.Get("Content-Type"), "text/event-stream")
 }

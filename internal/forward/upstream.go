@@ -6,7 +6,9 @@
 package forward
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -95,23 +97,21 @@ type Upstream struct {
 	Address
 	direct    direct
 	transport http.RoundTripper
+	mark      string // on each request, for HasSent
 	buffers   bufferPool
 	silence   *log.Logger // ReverseProxy would write a line for each broken download
 }
 
 // New returns an upstream that has timeout, or for 0 for ever, to begin each
-// answer. Nil roots are the system's.
-func New(a Address, timeout time.Duration, roots *x509.CertPool) *Upstream {
-	dialer := &net.Dialer{Timeout: dialTimeout}
-	general := &http.Transport{
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			if a.socket != "" {
-				network, address = "unix", a.socket
-			}
-			return dialer.DialContext(ctx, network, address)
+// answer. secure is for https, and may be nil.
+func New(a Address, timeout time.Duration, secure *tls.Config) *Upstream {
+	transport := &http.Transport{
+		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
+			return a.dial(ctx, address, nil)
 		},
-		TLSClientConfig:       &tls.Config{RootCAs: roots},
-		TLSHandshakeTimeout:   dialTimeout,
+		DialTLSContext: func(ctx context.Context, _, address string) (net.Conn, error) {
+			return a.dial(ctx, address, cmp.Or(secure, new(tls.Config)))
+		},
 		ResponseHeaderTimeout: timeout,
 		ExpectContinueTimeout: time.Second,
 		MaxIdleConnsPerHost:   idleConnections,
@@ -119,11 +119,29 @@ func New(a Address, timeout time.Duration, roots *x509.CertPool) *Upstream {
 		ReadBufferSize:        readBufferSize,
 		DisableCompression:    true, // or it would add Accept-Encoding and unpack the answer
 	}
-	u := &Upstream{Address: a, direct: direct{general: general}, transport: general, silence: log.New(io.Discard, "", 0)}
+	u := &Upstream{Address: a, direct: direct{general: general{transport}}, transport: general{transport},
+		mark: "powxy-" + rand.Text()[:12], silence: log.New(io.Discard, "", 0)}
 	if a.scheme == "http" && canPeek {
 		u.transport = &u.direct
 	}
 	return u
+}
+
+// dial returns a headConn.
+func (a Address) dial(ctx context.Context, address string, secure *tls.Config) (conn net.Conn, err error) {
+	dialer := &net.Dialer{Timeout: dialTimeout}
+	switch {
+	case a.socket != "":
+		conn, err = dialer.DialContext(ctx, "unix", a.socket)
+	case secure != nil:
+		conn, err = (&tls.Dialer{NetDialer: dialer, Config: secure}).DialContext(ctx, "tcp", address)
+	default:
+		conn, err = dialer.DialContext(ctx, "tcp", address)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &headConn{Conn: conn}, nil
 }
 
 // Close closes the idle connections. Requests in flight go on.

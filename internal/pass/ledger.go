@@ -16,6 +16,13 @@ const (
 	// until GracePeriod after its end, so that a typed comment is not lost.
 	GraceRequests = 20
 	GracePeriod   = 7 * 24 * time.Hour
+	// Only the first few to one path count towards those. The rest have a count of their own.
+	gracePerPath = 2
+
+	// Overdraft is the cost that a page's own fetches may have beyond their grant, in that same period.
+	Overdraft = 200
+	// It is counted in parts, of which a fetch that costs nothing takes one.
+	overdraftParts = 100
 )
 
 // A Ledger keeps the part of a grant that a cookie cannot: what has been used.
@@ -44,6 +51,18 @@ func (c Charge) Less(earlier Charge) Charge {
 	return c
 }
 
+// IsFree reports whether c takes nothing.
+func (c Charge) IsFree() bool { return c.amount == 0 }
+
+// overdrawn is how many times its limit a count can hold after Settle.
+const overdrawn = 4
+
+// AtLeast returns c raised to a part of its limit. A part above 1 cannot be paid, only settled.
+func (c Charge) AtLeast(part float64) Charge {
+	c.amount = max(c.amount, int64(min(part, 2)*float64(c.limit)))
+	return c
+}
+
 // Budget returns the charge for a request of that cost. A cost above the whole
 // budget takes the whole budget: else no solve could ever open the page.
 func (l *Ledger) Budget(g *Grant, t *Terms, cost int64) Charge {
@@ -60,6 +79,34 @@ func (l *Ledger) Allowance(network netip.Prefix, host Tag, t *Terms, cost int64)
 // Grace returns the charge for one unsafe request on a grant that has run out.
 func (l *Ledger) Grace(g *Grant) Charge {
 	return Charge{store.NewKey("grace", g.ID[:]), 1, GraceRequests, l.Longest + GracePeriod}
+}
+
+// GraceAt returns the charge for one of the first such requests to a path.
+func (l *Ledger) GraceAt(g *Grant, path string) Charge {
+	return Charge{store.NewKey("grace-at", g.ID[:], []byte(path)), 1, gracePerPath, l.Longest + GracePeriod}
+}
+
+// GraceForRepeats returns the charge for a later one.
+func (l *Ledger) GraceForRepeats(g *Grant) Charge {
+	return Charge{store.NewKey("grace-again", g.ID[:]), 1, GraceRequests - gracePerPath, l.Longest + GracePeriod}
+}
+
+// Overdraft returns the charge for a page's own fetch of that cost.
+func (l *Ledger) Overdraft(g *Grant, cost int64) Charge {
+	amount := max(min(cost, Overdraft)*overdraftParts, 1)
+	return Charge{store.NewKey("overdraft", g.ID[:]), amount, Overdraft * overdraftParts, l.Longest + GracePeriod}
+}
+
+// IsFirstCostlyPage reports true once for each grant.
+func (l *Ledger) IsFirstCostlyPage(g *Grant) bool {
+	first, _ := l.Pay(Charge{store.NewKey("costly", g.ID[:]), 1, 1, l.Longest})
+	return first
+}
+
+// Settle corrects a payment to what was due, even if that is more than is left.
+func (l *Ledger) Settle(paid, due Charge) {
+	due.amount, due.limit = due.amount-paid.amount, due.limit*overdrawn
+	l.Pay(due)
 }
 
 // Rate returns the charge for one request under a metering rule.

@@ -1,10 +1,13 @@
 package plan
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 
+	"powxy/internal/config"
 	"powxy/internal/forward"
+	"powxy/internal/load"
 )
 
 func (p *Plan) setUpstreams() (err error) {
@@ -15,7 +18,32 @@ func (p *Plan) setUpstreams() (err error) {
 		}
 	}
 	for _, u := range p.Config.Upstreams {
-		p.Upstreams.Set(u.Host, forward.New(u.Address, p.Config.UpstreamTimeout, roots))
+		p.Upstreams.Set(u.Host, forward.New(u.Address, p.Config.UpstreamTimeout, &tls.Config{RootCAs: roots, ServerName: p.Config.UpstreamTLSName}))
 	}
 	return nil
+}
+
+// loadSites returns the upstreams as sites whose time is shared out.
+func (p *Plan) loadSites(previous *Plan) *load.Sites {
+	names := map[string]string{}
+	for _, u := range p.Config.Upstreams {
+		names[u.Host] = u.Address.String()
+	}
+	if p.Config.Front != nil {
+		names = map[string]string{"*": "the front server's"}
+	}
+	if previous.Rules == nil {
+		return load.NewSites(names, nil)
+	}
+	return load.NewSites(names, previous.Rules.Load())
+}
+
+// ShareTime starts to share out the upstreams' time as the plan says. The sites
+// outlive a plan, so this is for one that is sure to be put to work.
+func (p *Plan) ShareTime() {
+	cfg := p.Config
+	p.Rules.Load().Configure(load.Options{
+		Capacity: max(cfg.Capacity, 0), Off: cfg.Capacity == config.CapacityOff, Observe: cfg.Observe, Blind: cfg.Front != nil,
+		MaxPrice: p.Difficulty.Ceiling - p.Difficulty.Ordinary, Log: p.Services.Log,
+	})
 }

@@ -1,0 +1,174 @@
+package load
+
+import (
+	"math"
+	"slices"
+	"strings"
+)
+
+const (
+	demandLasts = 10
+	maxCohorts  = 2048
+	maxAgent    = 200
+
+	// A cohort is heavy past this many of its class's shares: sooner if it is a crowd.
+	heavyCrowd, heavyAlone = 0.8, 1.6
+	// The light ones of a group have this many shares together. Past that the largest
+	// of them are heavy too, down to all of them when agents are drawn at random.
+	lightTogether = 2
+	// A cohort that was heavy stays so until its demand has halved, and the bar rises
+	// this slowly, or a price that works would undo itself.
+	barDoubles = 30
+)
+
+// A group is the strangers of one class who have come back, or have not.
+type group struct {
+	class    Class
+	returned bool
+}
+
+// A rank orders strangers: heavy cohorts, heavy ones that came back, light ones,
+// light ones that came back.
+type rank int
+
+const ranks = 4
+
+func rankOf(heavy, returned bool) (r rank) {
+	if !heavy {
+		r = 2
+	}
+	if returned {
+		r++
+	}
+	return r
+}
+
+func (r rank) isHeavy() bool { return r < 2 }
+
+// A cohort is the requests of a group that have one User-Agent.
+type cohort struct {
+	group    group
+	agent    string
+	demand   float64 // the upstream's time that it has lately asked for, in each second
+	heavy    bool
+	networks networks
+}
+
+type cohortKey struct {
+	group group
+	agent uint64
+}
+
+type cohorts struct {
+	table    map[cohortKey]*cohort
+	groups   map[group]*groupState
+	capacity float64
+}
+
+type groupState struct {
+	unlisted float64 // the demand of cohorts for which the table had no room
+	bar      float64 // the demand past which a cohort is heavy, because of the others
+}
+
+func newCohorts() cohorts {
+	c := cohorts{table: map[cohortKey]*cohort{}, groups: map[group]*groupState{}, capacity: usualCapacity}
+	for _, g := range []group{{Unpaid, false}, {Unpaid, true}, {Paid, false}, {Paid, true}} {
+		c.groups[g] = &groupState{bar: math.Inf(1)}
+	}
+	return c
+}
+
+// enlist returns the cohort of that key, unless it is new and the table is full.
+func (cs *cohorts) enlist(key cohortKey, agent string) *cohort {
+	c := cs.table[key]
+	if c == nil && len(cs.table) < maxCohorts {
+		c = &cohort{group: key.group, agent: strings.Clone(agent[:min(len(agent), maxAgent)])}
+		cs.table[key] = c
+	}
+	return c
+}
+
+// ask adds work to the demand of c, which may be nil.
+func (cs *cohorts) ask(g group, c *cohort, work float64) {
+	demand := &cs.groups[g].unlisted
+	if c != nil {
+		demand = &c.demand
+	}
+	*demand = max(*demand+work/demandLasts, 0)
+}
+
+func (cs *cohorts) bar(g group, crowd bool) float64 {
+	limit := heavyAlone
+	if crowd {
+		limit = heavyCrowd
+	}
+	return min(cs.groups[g].bar, limit*shareOf(g.class)*cs.capacity)
+}
+
+// isHeavy reports whether c, which may be nil, is heavy once it has asked for work more.
+func (cs *cohorts) isHeavy(g group, c *cohort, work, now float64) bool {
+	if c == nil {
+		return work/demandLasts > cs.bar(g, false)
+	}
+	return c.heavy || c.demand+work/demandLasts > cs.bar(g, c.networks.isCrowd(now))
+}
+
+// weigh lets demand fade, makes room in the table, and settles who is heavy.
+func (cs *cohorts) weigh(capacity, now, elapsed float64) {
+	cs.capacity = capacity
+	left, demands := decay(elapsed, demandLasts), map[group][]float64{}
+	var all []float64
+	for key, c := range cs.table {
+		if c.demand *= left; c.demand < 1e-6 {
+			delete(cs.table, key)
+		} else {
+			demands[c.group], all = append(demands[c.group], c.demand), append(all, c.demand)
+		}
+	}
+	for g, state := range cs.groups {
+		state.unlisted *= left
+		room := lightTogether*shareOf(g.class)*capacity - state.unlisted
+		state.bar = max(min(fairLevel(demands[g], room), state.bar*math.Exp2(elapsed/barDoubles)), 1e-4)
+	}
+	least := 0.0
+	if len(all) > maxCohorts*3/4 {
+		slices.Sort(all)
+		least = all[len(all)/4]
+	}
+	for key, c := range cs.table {
+		bar := cs.bar(c.group, c.networks.isCrowd(now))
+		if c.heavy = c.demand > bar || c.heavy && c.demand > bar/2; c.demand <= least {
+			cs.groups[c.group].unlisted += c.demand
+			delete(cs.table, key)
+		}
+	}
+}
+
+// fairLevel returns the most that each may have so that all together have no more than room.
+func fairLevel(demands []float64, room float64) float64 {
+	slices.Sort(demands)
+	for i, demand := range demands {
+		if level := room / float64(len(demands)-i); demand > level {
+			return level
+		}
+		room -= demand
+	}
+	if room < 0 {
+		return 0
+	}
+	return math.Inf(1)
+}
+
+// heaviest returns the cohort that asks for most, and its part of all demand.
+func (cs *cohorts) heaviest() (agent string, paid bool, part float64) {
+	most, sum := new(cohort), 1e-9
+	for _, state := range cs.groups {
+		sum += state.unlisted
+	}
+	for _, c := range cs.table {
+		if sum += c.demand; c.demand > most.demand {
+			most = c
+		}
+	}
+	return most.agent, most.group.class == Paid, most.demand / sum
+}

@@ -1,0 +1,147 @@
+package load
+
+import (
+	"cmp"
+	"errors"
+	"hash/maphash"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// ErrBusy means that a request waited in vain, or found no room to wait.
+var ErrBusy = errors.New("the site is pressed")
+
+const (
+	// RetryAfter is how long a client that is turned away should stay away.
+	RetryAfter = 2 * time.Second
+
+	maxWait    = 5 * time.Second
+	maxWaiting = 512
+
+	// A pass marks one who came back if it is this much older than the press, which takes a while to be noticed.
+	headStart = 10 * time.Second
+)
+
+// place returns the cohort that a stranger's request belongs to.
+func (s *Site) place(r Request, now float64) (key cohortKey, url uint64) {
+	c, at := r.Client, s.timeOf(now)
+	agent := c.HTTP.UserAgent()
+	key = cohortKey{group{class: r.Class}, maphash.String(s.returns.seed, agent)}
+	if r.Class == Unpaid {
+		url = s.returns.hash(c.Network, c.Host, c.Target.URI)
+		key.group.returned = s.returns.cameBack(url, at)
+		return key, url
+	}
+	first := s.returns.firstSeen(s.returns.hash(c.Network, "", agent), r.Since, at)
+	if s.pressure.pressed {
+		at = s.timeOf(s.pressure.since)
+	}
+	key.group.returned = at.Sub(first) > headStart
+	return key, 0
+}
+
+// ask counts a stranger's request towards its cohort's demand.
+func (s *Site) ask(r Request, key cohortKey, work, now float64) *cohort {
+	c, network := s.cohorts.enlist(key, r.Client.HTTP.UserAgent()), s.returns.hash(r.Client.Network, "", "")
+	s.cohorts.ask(key.group, c, work)
+	if c != nil {
+		c.networks.see(network, now)
+	}
+	return c
+}
+
+// Challenges reports whether a navigation without a pass has to be challenged,
+// because such navigations have had their share and its cohort is a heavy crowd.
+// A client that comes again after RetryAfter is not.
+func (s *Site) Challenges(r Request) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.holdsBack() {
+		return false
+	}
+	now := s.now()
+	s.wake(now)
+	key, url := s.place(r, now)
+	c := s.cohorts.table[key]
+	if s.lanes.navigations > 0 || key.group.returned || c == nil || c.demand <= navigationShare || !c.networks.isCrowd(now) {
+		return false
+	}
+	// Being challenged adds only enough demand to keep the cohort so, since it costs its sender nothing.
+	s.ask(r, key, min(s.estimate(r), max(0, 2*navigationShare-c.demand)*demandLasts), now)
+	s.returns.refused(url)
+	return true
+}
+
+// Enter waits until it is the request's turn, which the caller has to end. The
+// error is ErrBusy or that of the request's context.
+func (s *Site) Enter(r Request) (*Turn, error) {
+	t := s.arrive(r)
+	if t.ready == nil {
+		return t, nil
+	}
+	ctx, patience := r.Client.HTTP.Context(), time.NewTimer(maxWait)
+	defer patience.Stop()
+	for waiting := true; waiting; {
+		select {
+		case <-t.ready:
+			waiting = false
+		case <-ctx.Done():
+			waiting = false
+		case <-patience.C:
+			// A calm site refuses nobody: its probe is about to end.
+			s.mu.Lock()
+			waiting = !s.pressure.pressed
+			s.mu.Unlock()
+			patience.Reset(time.Second)
+		}
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.lanes.remove(t); t.started {
+		return t, nil
+	}
+	if now := s.now(); s.pressure.networks.isCrowd(now) {
+		s.pressure.wanted = now
+	}
+	if t.class == Unpaid {
+		s.returns.refused(t.url)
+	}
+	return nil, cmp.Or(ctx.Err(), ErrBusy)
+}
+
+func (s *Site) arrive(r Request) *Turn {
+	t := &Turn{site: s, class: r.Class, rule: r.Rule, path: s.returns.hash(netip.Prefix{}, r.Client.Host, r.Client.Target.Path)}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	s.wake(now)
+	if s.meter.polls[t.path] == 0 {
+		t.estimate = s.estimate(r)
+	}
+	if r.Class == Trusted {
+		s.begin(t, now)
+		return t
+	}
+
+	key, url := s.place(r, now)
+	heavy := s.cohorts.isHeavy(key.group, s.cohorts.table[key], t.estimate, now)
+	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.returned), s.ask(r, key, t.estimate, now)
+	t.asked = t.estimate
+	t.spared = r.Navigation && s.lanes.navigations > 0
+	s.pressure.arrived = true
+	s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)
+
+	l := &s.lanes
+	if s.mayStart(t) && !slices.ContainsFunc(l.waiting, s.mayStart) || len(l.waiting) >= maxWaiting && !s.pressure.pressed {
+		s.begin(t, now)
+		return t
+	}
+	t.ready, t.queued = make(chan struct{}), now
+	l.waiting = append(l.waiting, t)
+	if s.dispatch(now); len(l.waiting) > maxWaiting {
+		l.remove(slices.MaxFunc(l.waiting, goesBefore))
+	}
+	return t
+}

@@ -1,0 +1,133 @@
+package load
+
+import (
+	"cmp"
+	"slices"
+)
+
+const (
+	// The parts of a pressed site's capacity for requests without a pass, and for the
+	// heavy cohorts with one. The price aims below the limit, so that those seldom wait.
+	unpaidShare = 0.2
+	paidShare   = 0.25
+	paidLimit   = 1.0 / 3
+	// burst is how many seconds of its share a class can save up.
+	burst = 5
+
+	// Navigations without a pass have this part of a core, whatever the capacity.
+	navigationShare, navigationBurst = 0.02, 1
+)
+
+func shareOf(class Class) float64 {
+	if class == Paid {
+		return paidShare
+	}
+	return unpaidShare
+}
+
+// lanes hold the strangers who wait, and the accounts of their shares.
+type lanes struct {
+	waiting []*Turn
+	running [Trusted + 1][ranks]int
+
+	// A request draws on the balance of its own rank and of every lower one, and starts only
+	// while its own is positive. So a rank has the whole share, less what the higher ones use.
+	balances    [Trusted][ranks]float64
+	navigations float64
+}
+
+func newLanes() lanes { return lanes{navigations: navigationBurst} }
+
+func (l *lanes) refill(capacity, elapsed float64) {
+	for class, share := range [...]float64{Unpaid: unpaidShare, Paid: paidLimit} {
+		rate := share * capacity
+		for i, balance := range l.balances[class] {
+			l.balances[class][i] = min(max(balance, -mostWork*max(rate, 1))+rate*elapsed, rate*burst)
+		}
+	}
+	l.navigations = min(max(l.navigations, -mostWork)+navigationShare*elapsed, navigationBurst)
+}
+
+// fill gives each class its burst.
+func (l *lanes) fill(capacity float64) {
+	l.balances = [Trusted][ranks]float64{}
+	l.refill(capacity, burst)
+}
+
+// isRationed reports whether t is held to a share. Light cohorts that have paid are not.
+func isRationed(t *Turn) bool { return t.class == Unpaid || t.rank.isHeavy() }
+
+func (l *lanes) draw(t *Turn, work float64) {
+	if t.spared {
+		l.navigations -= work
+	}
+	for i := rank(0); t.rationed && i <= t.rank; i++ {
+		l.balances[t.class][i] -= work
+	}
+}
+
+func (l *lanes) heavyRunning() int {
+	return l.running[Unpaid][0] + l.running[Unpaid][1] + l.running[Paid][0] + l.running[Paid][1]
+}
+
+// mayStart reports whether a stranger's request has both a place and a share.
+func (s *Site) mayStart(t *Turn) bool {
+	l, capacity := &s.lanes, s.capacity()
+	switch {
+	case !s.holdsBack():
+		return true
+	case !s.pressure.pressed:
+		return !s.probe.on || !t.rank.isHeavy() || float64(l.heavyRunning()) < s.probe.places
+	case s.probe.on && float64(s.meter.running) < s.probe.places:
+		return true
+	case isRationed(t) && l.balances[t.class][t.rank] <= 0:
+		return false
+	case t.rank.isHeavy():
+		// They take only places that are free, but are never shut out by Git.
+		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+1) <= capacity+0.25
+	}
+	// A browser asks for several things at once.
+	return float64(l.running[t.class][t.rank]) < 2*capacity+4
+}
+
+// goesBefore orders those who wait.
+func goesBefore(a, b *Turn) int {
+	return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(a.demand(), b.demand()), cmp.Compare(a.queued, b.queued))
+}
+
+func (t *Turn) demand() float64 {
+	if t.cohort == nil {
+		return 0
+	}
+	return t.cohort.demand
+}
+
+// dispatch starts the waiting requests that may, in their order.
+func (s *Site) dispatch(now float64) {
+	for {
+		var next *Turn
+		for _, t := range s.lanes.waiting {
+			if s.mayStart(t) && (next == nil || goesBefore(t, next) < 0) {
+				next = t
+			}
+		}
+		if next == nil {
+			return
+		}
+		s.begin(next, now)
+		s.lanes.remove(next)
+	}
+}
+
+func (s *Site) begin(t *Turn, now float64) {
+	t.started, t.rationed = true, s.pressure.pressed && t.class != Trusted && isRationed(t)
+	s.start(t, now)
+}
+
+// remove ends the wait of t, whether or not it has started.
+func (l *lanes) remove(t *Turn) {
+	if i := slices.Index(l.waiting, t); i >= 0 {
+		l.waiting = slices.Delete(l.waiting, i, i+1)
+		close(t.ready)
+	}
+}

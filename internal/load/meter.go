@@ -1,0 +1,180 @@
+package load
+
+import "slices"
+
+const (
+	// usualWork is the estimate under a rule that has not been measured.
+	usualWork = 0.05
+	// costWork is the time that one unit of cost= stands for, where we see no times.
+	costWork = 0.02
+	// mostWork bounds what one request is charged.
+	mostWork = 30
+
+	// A request is idle once the upstream has sent less than progress bytes for
+	// idleAfter, or for ten typical waits if that is longer: under overload all are slow.
+	idleAfter = 2
+	progress  = 4 << 10
+
+	// A long poll is a request that waits pollWaits typical waits for a small answer.
+	pollWaits = 50
+	maxPolls  = 4096
+	maxRules  = 4096
+)
+
+// A meter follows the requests that the upstream is working on.
+type meter struct {
+	turns   []*Turn
+	running int // turns that wait for the upstream, and are not idle
+
+	// share is the time that one request would have had the upstream to itself,
+	// had it always been running: the integral of 1/running.
+	share, at float64
+
+	typical mean               // wait of a request, contention included
+	rules   map[string]*mean   // work of a request
+	polls   map[uint64]float64 // the longest wait of each path that is a long poll
+}
+
+func newMeter() meter {
+	return meter{typical: mean{value: 0.2}, rules: map[string]*mean{}, polls: map[uint64]float64{}}
+}
+
+func (m *meter) advance(now float64) {
+	if now > m.at {
+		m.share += (now - m.at) / float64(max(m.running, 1))
+		m.at = now
+	}
+}
+
+func (m *meter) rule(name string) *mean {
+	if m.rules[name] == nil {
+		if len(m.rules) >= maxRules { // reloads add up
+			clear(m.rules)
+		}
+		m.rules[name] = &mean{value: usualWork}
+	}
+	return m.rules[name]
+}
+
+// estimate returns the work that a request is likely to take.
+func (s *Site) estimate(r Request) float64 {
+	if s.options.Blind {
+		return float64(r.Cost) * costWork
+	}
+	return s.meter.rule(r.Rule).value
+}
+
+// A usage is what a request has had of the upstream.
+type usage struct {
+	wait  float64 // for the upstream, never for the client
+	share float64 // of the meter, during that wait
+}
+
+// crowd returns how many requests ran meanwhile, this one included.
+func (u usage) crowd() float64 { return u.wait / max(u.share, 1e-9) }
+
+// work is the wait with contention divided out: an upstream that runs more
+// requests than its capacity gives each a part of its time. 0 is no limit.
+func (u usage) work(capacity float64) float64 {
+	if capacity == 0 {
+		return u.wait
+	}
+	return min(u.wait, capacity*u.share)
+}
+
+// start puts a turn on the meter.
+func (s *Site) start(t *Turn, now float64) {
+	m := &s.meter
+	m.advance(now)
+	t.index, t.mark, t.heard = len(m.turns), usage{now, m.share}, now
+	m.turns = append(m.turns, t)
+	t.pollFor = m.polls[t.path]
+	t.idle = t.pollFor > 0
+	s.update(t, now)
+	t.crowdAtStart = float64(m.running)
+	if !t.idle {
+		s.charge(t, t.estimate)
+	}
+}
+
+// update books the time since t was last looked at, and then has it running or not as its state says.
+func (s *Site) update(t *Turn, now float64) {
+	m := &s.meter
+	m.advance(now)
+	if passed := max(now-t.mark.wait, 0); t.running {
+		t.used.wait += passed
+		t.used.share += m.share - t.mark.share
+	} else if t.waiting {
+		t.used.wait += passed
+		t.used.share += passed / float64(m.running+1)
+	}
+	t.mark, t.waiting = usage{now, m.share}, t.blocked == 0 && !t.stream && !t.ended
+
+	if running := t.waiting && !t.idle; running != t.running {
+		step := 1
+		if t.running = running; !running {
+			step = -1
+		}
+		m.running += step
+		s.lanes.running[t.class][t.rank] += step
+	}
+}
+
+// watchTurns finds the turns that have gone idle, and charges the others as they go.
+func (s *Site) watchTurns(now float64) {
+	m := &s.meter
+	for _, t := range m.turns {
+		s.update(t, now)
+		switch {
+		case t.pollFor > 0 && t.used.wait > 1.5*t.pollFor:
+			// A poll's wait does not grow with the load, as that of a slow search does.
+			delete(m.polls, t.path)
+			t.pollFor = 0
+		case t.waiting && now-t.heard > max(idleAfter, 10*m.typical.value):
+			t.idle, t.wasIdle = true, true
+			s.update(t, now)
+		}
+		if work := t.used.work(s.capacity()); t.pollFor == 0 && (t.running || !t.answered) && work > t.charged {
+			s.charge(t, min(work, mostWork))
+		}
+	}
+}
+
+// finish takes a turn off the meter and returns its work. whole says that the answer came to its end.
+func (s *Site) finish(t *Turn, whole bool, now float64) float64 {
+	m := &s.meter
+	t.ended = true
+	s.update(t, now)
+	last := m.turns[len(m.turns)-1]
+	m.turns[t.index], last.index = last, t.index
+	m.turns = slices.Delete(m.turns, len(m.turns)-1, len(m.turns))
+
+	work, small := min(t.used.work(s.capacity()), mostWork), t.bytes < progress && !t.page
+	switch {
+	case t.pollFor > 0 && small:
+		work = 0
+	case whole && small && t.used.wait >= max(idleAfter, pollWaits*m.typical.value) && (t.class == Trusted || !s.pressure.pressed):
+		if len(m.polls) >= maxPolls {
+			clear(m.polls)
+		}
+		m.polls[t.path], work = t.used.wait, 0
+	case s.options.Blind:
+		work = t.estimate
+		s.pressure.count(t, work)
+	case t.stream:
+	case !whole:
+		// The upstream may well go on with a request that its client has abandoned.
+		if t.idle {
+			work = t.charged
+		}
+		if work = max(work, t.estimate); !t.idle {
+			s.pressure.count(t, work)
+		}
+	default:
+		m.rule(t.rule).add(work)
+		m.typical.add(min(t.used.wait, max(idleAfter/2, 5*m.typical.value)))
+		s.observe(t)
+	}
+	s.charge(t, work)
+	return work
+}

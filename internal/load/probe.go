@@ -1,0 +1,81 @@
+package load
+
+import "math"
+
+// Steady traffic shows nothing of how an upstream would do under more or less of it.
+// So when the evidence cannot tell, a probe changes the number of places for a moment.
+// On a calm site it lowers them, and nobody is refused; on a pressed site it raises them.
+const (
+	longestFall = 20
+	fallSamples = 48
+	// After a fall to one place, those who have gathered start together, which shows the other side.
+	gatherFor = 1
+
+	firstPause, longestPause = 5, 600
+
+	longestRise = 2
+	riseEvery   = 60
+)
+
+type probe struct {
+	on      bool
+	places  float64
+	crowd   float64 // as it began
+	began   float64
+	reached float64 // when the crowd had fallen to the places, or 0
+	samples int     // of the learner, then
+
+	due, pause float64
+}
+
+func (s *Site) steerProbe(now float64) {
+	switch {
+	case !s.holdsBack() || s.options.Blind || s.options.Capacity > 0:
+		s.probe.on = false
+	case s.pressure.pressed:
+		s.steerRise(now)
+	default:
+		s.steerFall(now)
+	}
+}
+
+func (s *Site) steerFall(now float64) {
+	p := &s.probe
+	if !p.on {
+		if s.capacity() == 0 && s.pressure.fed >= probeAfter && now >= p.due {
+			if now > p.due+longestPause {
+				p.pause = 0
+			}
+			crowd := float64(max(s.meter.running, usualCapacity))
+			*p = probe{on: true, places: max(1, math.Floor(crowd/4)), crowd: crowd, began: now, pause: p.pause}
+		}
+		return
+	}
+	if p.reached == 0 && float64(s.lanes.heavyRunning()) <= p.places {
+		p.reached, p.samples = now, s.learner.added
+	}
+	enough := p.reached > 0 && (s.learner.added-p.samples >= fallSamples || p.crowd < 8 && now-p.reached >= gatherFor)
+	if enough || 0.75*s.suspectedCapacity() > p.crowd || now-p.began > longestFall {
+		p.pause = min(max(4*p.pause, firstPause), longestPause)
+		p.on, p.due = false, now+p.pause
+	}
+}
+
+func (s *Site) steerRise(now float64) {
+	p, f := &s.probe, &s.learner.fit
+	known := f.slows && f.least >= s.capacity()/2 && f.excess(2*s.capacity()) > refuted
+	switch {
+	case p.on && now-p.began < longestRise && (!known || now-p.began < 1):
+		p.places *= 1.2
+	case p.on || now >= p.due && (known || len(s.lanes.waiting) == 0):
+		*p = probe{due: s.nextRise(now)}
+	case now >= p.due:
+		*p = probe{on: true, places: 2 * s.capacity(), began: now}
+	}
+}
+
+// nextRise goes by the wall clock, so that instances before one forge probe together.
+func (s *Site) nextRise(now float64) float64 {
+	every := duration(riseEvery)
+	return s.timeOf(now + riseEvery*0.75).Truncate(every).Add(every).Sub(s.epoch).Seconds()
+}

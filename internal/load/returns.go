@@ -1,0 +1,73 @@
+package load
+
+import (
+	"hash/maphash"
+	"net/netip"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	tableSize = 1 << 17
+	// A client that was told to come again has this long to do so.
+	retryWithin = 10 * time.Minute
+)
+
+// returns remembers who has been here, which a swarm that uses each address once has not.
+// A newer entry replaces whatever is in its place. It is safe for concurrent use.
+type returns struct {
+	seed maphash.Seed
+	// Refusals cost a stranger nothing, so they have a table of their own to flood.
+	visits, refusals table
+}
+
+// A table maps hashes to times, in tenths of a second that wrap round every 13 years.
+type table [tableSize]atomic.Uint64
+
+func newReturns() *returns { return &returns{seed: maphash.MakeSeed()} }
+
+func tenths(t time.Time) uint32 { return uint32(t.UnixMilli() / 100) }
+
+func (t *table) set(hash uint64, at time.Time) {
+	t[hash%tableSize].Store(hash>>32<<32 | uint64(tenths(at)))
+}
+
+// age returns how long before now the time of hash is.
+func (t *table) age(hash uint64, now time.Time) (time.Duration, bool) {
+	entry := t[hash%tableSize].Load()
+	return time.Duration(int32(tenths(now)-uint32(entry))) * 100 * time.Millisecond, entry>>32 == hash>>32
+}
+
+func (r *returns) hash(network netip.Prefix, a, b string) uint64 {
+	return maphash.Comparable(r.seed, struct {
+		network [16]byte
+		a, b    string
+	}{network.Addr().As16(), a, b})
+}
+
+func (r *returns) served(url uint64) { r.visits.set(url, time.Now()) }
+
+func (r *returns) refused(url uint64) { r.refusals.set(url, time.Now().Add(RetryAfter)) }
+
+// cameBack reports whether a network has fetched a URL before, or has waited out its refusal.
+func (r *returns) cameBack(url uint64, now time.Time) bool {
+	if _, served := r.visits.age(url, now); served {
+		return true
+	}
+	late, refused := r.refusals.age(url, now)
+	return refused && late >= -200*time.Millisecond && late < retryWithin
+}
+
+// firstSeen returns since when a client has had a pass. earned is the time of its
+// present grant, or zero if it has none.
+func (r *returns) firstSeen(client uint64, earned, now time.Time) time.Time {
+	age, known := r.visits.age(client, now)
+	switch first := now.Add(-age); {
+	case known && (earned.IsZero() || !earned.Before(first)):
+		return first
+	case earned.IsZero():
+		return now
+	}
+	r.visits.set(client, earned)
+	return earned
+}
