@@ -40,5 +40,12 @@ func (p Program) check(args []string) error {
 		return err
 	}
 	fmt.Printf("ok: %d rules\n", len(built.Policy.Rules()))
+	for _, file := range built.NetworkFiles() {
+		noun := "prefixes"
+		if file.Prefixes == 1 {
+			noun = "prefix"
+		}
+		fmt.Printf("%s: %d %s\n", file.Path, file.Prefixes, noun)
+	}
 	return nil
 }

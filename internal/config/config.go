@@ -10,12 +10,14 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
+	"strings"
 	"time"
 
 	"powxy/internal/client"
 	"powxy/internal/client/forwardauth"
 	"powxy/internal/forward"
 	"powxy/internal/load/defense"
+	"powxy/internal/policy/netlist"
 	"powxy/internal/store"
 	"powxy/internal/textfile"
 )
@@ -50,11 +52,13 @@ type Config struct {
 
 	Secondary     bool
 	Trust         client.Trust
+	NetworkFiles  []netlist.File // that Trust was read from
 	ProxyProtocol bool
 	Front         *forwardauth.Front // nil in proxy mode
 	Prefix        string             // begins and ends with a slash
 
 	Rules, Presets, Challenges []textfile.Line
+	Lists                      []textfile.Line
 	Resolver                   *net.Resolver
 	Observe                    bool
 	Members                    bool
@@ -110,7 +114,18 @@ func (c *Config) Logger(w io.Writer, level slog.Leveler) *slog.Logger {
 
 // StoreOptions returns what opening the store takes.
 func (c *Config) StoreOptions(log *slog.Logger, now func() time.Time) store.Options {
-	return store.Options{URL: c.Store, Size: c.StoreSize, PasswordFile: c.StorePasswordFile, CAFile: c.StoreCA, Log: log, Now: now}
+	return store.Options{
+		URL: c.Store, Size: c.StoreSize, PasswordFile: c.StorePasswordFile,
+		CAFile: c.StoreCA, CertFile: c.StoreCert, KeyFile: c.StoreKey, Log: log, Now: now,
+	}
+}
+
+// Base returns the path below which the site lives, such as "/git", or "".
+func (c *Config) Base() string {
+	if base, below := strings.CutSuffix(c.Prefix, DefaultPrefix); below {
+		return base
+	}
+	return ""
 }
 
 // IsSet reports whether the operator gave a flag, in any of the three places.

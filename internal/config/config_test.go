@@ -60,6 +60,59 @@ func TestALineReadsTheSameHoweverItIsWritten(t *testing.T) {
 	}
 }
 
+func TestOrdinarySpellingsAreAccepted(t *testing.T) {
+	for want, spellings := range map[string][]string{
+		"http://localhost:3000": {"localhost:3000", "HTTP://localhost:3000/;"},
+		"http://127.0.0.1:3000": {"3000", ":3000", "127.0.0.1:3000/"},
+		"http://[::1]:3000/a":   {"[::1]:3000/a"},
+		"http://unix:3000":      {"http://unix:3000"},
+		"unix:/run/x.sock": {
+			"unix:/run/x.sock", "unix:///run/x.sock", "http://unix:/run/x.sock", "http://unix:/run/x.sock:", "http://unix:/run/x.sock:/;", "/run/x.sock",
+			"unix:/run/x.sock|http://localhost/", "unix//run/x.sock", "unix@/run/x.sock", "http+unix://%2Frun%2Fx.sock",
+		},
+	} {
+		for _, spelling := range spellings {
+			if c, err := load(t, "", nil, "-upstream", spelling); err != nil || c.Upstreams[0].Address.String() != want {
+				t.Errorf("%s: %v, want %s", spelling, err, want)
+			}
+		}
+	}
+	c, err := load(t, "", nil, strings.Fields("-listen 81 -listen *:82 -listen :82 -listen http://[::1]:83/ -admin 84 -secondary true -observe off -members -log-level WARNING")...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, want := fmt.Sprintln(c.Listen, c.Admin, c.Secondary, c.Observe, c.Members, c.LogLevel), "[:81 :82 [::1]:83] 127.0.0.1:84 true false true WARN\n"; got != want {
+		t.Errorf("got %swant %s", got, want)
+	}
+}
+
+func TestAnUpstreamOnTheSamePortNeedNotBeALoop(t *testing.T) {
+	for _, args := range []string{
+		"-upstream http://forge.test:8081", "-upstream http://198.51.100.77:8081", "-listen 127.0.0.2:9 -upstream localhost:9",
+		"-listen [::1]:9 -upstream 127.0.0.1:9", "-listen 8080 -forward-auth caddy", "-listen 8080 -demo",
+	} {
+		if _, err := load(t, "", nil, strings.Fields(args)...); err != nil {
+			t.Errorf("%s: %v", args, err)
+		}
+	}
+	if _, err := load(t, "upstream localhost:8081", []string{"LISTEN_FDS=1"}); err != nil {
+		t.Errorf("with systemd's sockets: %v", err)
+	}
+}
+
+func TestARuleGoesOnAfterABackslashInEveryPlace(t *testing.T) {
+	const rule = "r deny \\\n  path=/a, \\\n  /b"
+	c, err := load(t, "site-name A \\\nrule "+rule, []string{"POWXY_RULE=" + rule}, "-rule", rule)
+	if err != nil || len(c.Rules) != 3 || c.SiteName != `A \` {
+		t.Fatalf("%+v, %v", c, err)
+	}
+	for _, got := range c.Rules {
+		if got.Text != "r deny path=/a,/b" {
+			t.Errorf("%s: %q", got.Place, got.Text)
+		}
+	}
+}
+
 func TestAWrongSettingNamesItsPlaceCauseAndFix(t *testing.T) {
 	for _, test := range []struct{ file, variable, args, want string }{
 		{file: "\n# x\ndificulty 3", want: `powxy.conf:3: unknown flag "dificulty": did you mean "difficulty"?`},
@@ -72,12 +125,28 @@ func TestAWrongSettingNamesItsPlaceCauseAndFix(t *testing.T) {
 		{file: strings.Repeat("#", maxFileSize+1), want: "larger than the limit of 10 MiB"},
 		{variable: "POWXY_UPSTRAEM=x", want: "did you mean POWXY_UPSTREAM?"},
 		{variable: "POWXY_PASS_BY=adress", want: `POWXY_PASS_BY: unknown value "adress": did you mean "address"?`},
-		{args: "-upstream 127.0.0.1:3000", want: "-upstream: \"127.0.0.1:3000\" has no scheme"},
+		{args: "-upstream forge.test", want: "-upstream: \"forge.test\" has no scheme"},
+		{args: "-upstream forge.test:443", want: "suggests TLS"},
+		{args: "-upstream http://a$request_uri", want: "holds a variable"},
+		{args: "-upstream http://unix:/run/x.sock:/git/", want: "write unix:/run/x.sock"},
+		{args: "-upstream https://unix:/run/x.sock", want: "neither https"},
+		{args: "-upstream http://a/git/ -prefix /git/.powxy/", want: "would get /git/git/…; remove /git"},
+		{args: "-prefix /git/", want: "write /git/.powxy/"},
+		{args: "-prefix /pub/Code", want: "write /pub/Code/.powxy/"},
+		{args: "-listen 8080", want: "-upstream (not set): http://127.0.0.1:8080 leads back to powxy's own -listen :8080"},
+		{file: "upstream a:1\nupstream b.test=localhost:8081", want: "powxy.conf:2: http://localhost:8081 leads back"},
+		{args: "-listen 127.0.0.1:80 -upstream http://LOCALHOST/", want: "leads back"},
+		{args: "-listen [::]:443 -upstream https://[::1]", want: "leads back"},
+		{args: "-listen localhost:9 -upstream http://0.0.0.0:9", want: "leads back"},
+		{args: "-listen unix:/run/x.sock -upstream http://unix:/run//x.sock", want: "leads back"},
+		{args: "-trusted-proxy @absent.txt", want: "absent.txt"},
+		{args: "-admin 8081", want: "public listener"},
+		{file: "list a b \\\nrule c deny", want: `powxy.conf:1: this setting ends in "\"`},
 		{args: "-upstream http://a:99999", want: "port"},
 		{args: "-upstream http://u:hunter2@a", want: "must not hold a user name or password"},
 		{args: "-upstream http://a -upstream http://b", want: "already have an upstream"},
-		{args: "-listen 8081", want: "write :8081"},
-		{args: "-secondary false", want: "-name=false"},
+		{args: "-listen localhost", want: "write :8081"},
+		{args: "-secondary maybe", want: `unexpected argument "maybe"`},
 		{args: "-difficulty", want: "needs a value"},
 		{args: "-challenge-status 401", want: "ask for a password"},
 		{args: "-prefix /", want: "such as /git/.powxy/"},
@@ -98,11 +167,11 @@ func TestAWrongSettingNamesItsPlaceCauseAndFix(t *testing.T) {
 }
 
 func TestASettingWithoutEffectIsNotSilent(t *testing.T) {
-	c, err := load(t, "socket-mode 600\ndefense-window 5", []string{"POWXY_SERVICE_HOST=10.0.0.1"}, "-difficulty", "1", "-difficulty", "2")
+	c, err := load(t, "socket-mode 600\ndefense-window 5\nprefix /lab/", []string{"POWXY_SERVICE_HOST=10.0.0.1"}, "-difficulty", "1", "-difficulty", "2")
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"-socket-mode", "-defense-window", "POWXY_SERVICE_HOST", "-difficulty is given twice"} {
+	for _, want := range []string{"-socket-mode", "-defense-window", "nothing below /lab/ reaches the forge", "POWXY_SERVICE_HOST", "-difficulty is given twice"} {
 		if !strings.Contains(strings.Join(c.Warnings, "\n"), want) {
 			t.Errorf("no warning of %s in %q", want, c.Warnings)
 		}

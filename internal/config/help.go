@@ -25,7 +25,7 @@ Usage:
 
 Each flag can also be a line of the -config file (difficulty 18) or a variable
 (POWXY_DIFFICULTY=18). The command line beats the environment beats the file.
-A TIME is whole seconds, or 90s, 5m, 12h, 7d.
+A TIME is whole seconds, or 90s, 5m, 12h, 7d, 1d12h, 1w.
 `
 
 // Help returns the text of -h.

@@ -36,7 +36,7 @@ func Load(args, environ, operands []string, extras ...Extra) (*Config, []string,
 		return nil, nil, fmt.Errorf("the %s is missing; powxy -h shows the usage", operands[len(words)])
 	}
 	if len(words) > len(operands) {
-		return nil, nil, fmt.Errorf("unexpected argument %q; put a command before the flags, quote a value that has spaces, and turn a switch off with -name=false", words[len(operands)])
+		return nil, nil, fmt.Errorf("unexpected argument %q; put a command before the flags, and quote a value that has spaces", words[len(operands)])
 	}
 	fromEnvironment, warnings, err := daemon.fromEnvironment(environ)
 	if err != nil {
@@ -64,7 +64,14 @@ func Load(args, environ, operands []string, extras ...Extra) (*Config, []string,
 			return nil, nil, err
 		}
 	}
-	return c, words, c.reconcile()
+	if err := c.reconcile(); err != nil || c.Front != nil || c.Demo {
+		return c, words, err
+	}
+	listeners := c.Listen
+	if !c.IsSet("listen") && slices.ContainsFunc(environ, func(entry string) bool { return strings.HasPrefix(entry, "LISTEN_FDS=") }) {
+		listeners = nil // systemd's sockets replace the default
+	}
+	return c, words, c.checkUpstreams(listeners)
 }
 
 func (c *Config) collect(settings []setting) {
@@ -138,7 +145,7 @@ func (c *Config) reconcile() error {
 	isSocket := func(address string) bool { return strings.HasPrefix(address, "unix:") }
 	hasSocket := slices.ContainsFunc(c.Listen, isSocket)
 	hasTLSUpstream := slices.ContainsFunc(c.Upstreams, func(u Upstream) bool { return strings.HasPrefix(u.Address.String(), "https:") })
-	trusts := c.Secondary || len(c.Trust.Networks) > 0
+	trusts := c.Secondary || len(c.Trust.Networks) > 0 || len(c.NetworkFiles) > 0
 	if (c.Front != nil || c.ProxyProtocol) && !trusts {
 		c.Trust.Networks, trusts = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}, true
 	}
@@ -157,7 +164,7 @@ func (c *Config) reconcile() error {
 		{c.Demo && c.Front != nil, "forward-auth", "-demo needs the proxy mode; leave one of the two out"},
 		{c.Front != nil && !c.Front.Resends && c.ChallengeStatus == http.StatusOK, "challenge-status", "this front server takes 200 for leave to forward; use 403"},
 		{c.Trust.Header != "" && !trusts && !hasSocket, "client-ip-header", "the header is believed only from a trusted peer; add -trusted-proxy with the proxy's address"},
-		{slices.Contains(c.Listen, c.Admin) && !strings.HasSuffix(c.Admin, ":0"), "admin", "this is a public listener; give it its own address, such as 127.0.0.1:9081"},
+		{slices.ContainsFunc(c.Listen, func(listener string) bool { return reaches(c.Admin, listener) }), "admin", "this is a public listener; give it its own address, such as 127.0.0.1:9081"},
 	} {
 		if fault.found {
 			return fmt.Errorf("%s: %s", c.Place(fault.name), fault.text)

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -77,7 +78,7 @@ func (t table) fromArguments(args []string) (settings []setting, words []string,
 		case !ok:
 			return nil, nil, t.unknown(spelling)
 		case hasValue:
-		case f.arg == "":
+		case f.arg == "" && (i+1 == len(args) || boolean(new(bool))(textfile.Line{Text: args[i+1]}) != nil):
 			value = "true"
 		case i+1 == len(args):
 			return nil, nil, fmt.Errorf("-%s needs a value: -%s %s", f.name, f.name, f.arg)
@@ -88,6 +89,9 @@ func (t table) fromArguments(args []string) (settings []setting, words []string,
 		place := "-" + f.name
 		if seen[f.name]++; seen[f.name] > 1 && f.repeats {
 			place += fmt.Sprintf(" #%d", seen[f.name])
+		}
+		if f.repeats {
+			value = textfile.Unfold(value)
 		}
 		settings = append(settings, setting{textfile.Line{Place: place, Text: value}, f.name, commandLine})
 	}
@@ -112,15 +116,15 @@ func (t table) fromEnvironment(environ []string) (settings []setting, warnings [
 			warnings = append(warnings, variable+" has no effect: there is no such flag")
 			continue
 		}
-		values := []string{value}
-		if f.repeats {
-			values = nil
-			for _, line := range textfile.Lines(value) {
-				values = append(values, line)
-			}
-		}
-		for _, value := range values {
+		if !f.repeats {
 			settings = append(settings, setting{textfile.Line{Place: variable, Text: value}, f.name, environment})
+			continue
+		}
+		for line, err := range textfile.Statements(variable, value, func(string) bool { return true }, func(string) bool { return false }) {
+			if err != nil {
+				return nil, nil, err
+			}
+			settings = append(settings, setting{textfile.Line{Place: variable, Text: line.Text}, f.name, environment})
 		}
 	}
 	return settings, warnings, nil
@@ -128,16 +132,21 @@ func (t table) fromEnvironment(environ []string) (settings []setting, warnings [
 
 // fromFile reads the decoded text of a configuration file.
 func (t table) fromFile(path, content string) (settings []setting, err error) {
-	for number, whole := range textfile.Lines(content) {
-		line := textfile.Line{Place: fmt.Sprintf("%s:%d", path, number), Text: whole}
-		if err := line.CheckEncoding(); err != nil {
+	// Only lines of repeatable flags go on: a name or a path may end in a backslash.
+	continues := func(line string) bool {
+		spelling, _ := splitSetting(line)
+		f, _ := t.find(spelling)
+		return f.repeats
+	}
+	begins := func(line string) bool {
+		_, isFlag := t.find(strings.Fields(line)[0])
+		return isFlag
+	}
+	for line, err := range textfile.Statements(path, content, continues, begins) {
+		if err := cmp.Or(err, line.CheckEncoding()); err != nil {
 			return nil, err
 		}
-		spelling, value := whole, ""
-		if end := strings.IndexFunc(whole, func(c rune) bool { return c == '=' || unicode.IsSpace(c) }); end >= 0 {
-			spelling, value = whole[:end], strings.TrimSpace(whole[end:])
-			value = strings.TrimSpace(strings.TrimPrefix(value, "="))
-		}
+		spelling, value := splitSetting(line.Text)
 		f, ok := t.find(spelling)
 		switch {
 		case !ok:
@@ -153,6 +162,14 @@ func (t table) fromFile(path, content string) (settings []setting, err error) {
 		settings = append(settings, setting{line, f.name, file})
 	}
 	return settings, nil
+}
+
+func splitSetting(line string) (spelling, value string) {
+	end := strings.IndexFunc(line, func(c rune) bool { return c == '=' || unicode.IsSpace(c) })
+	if end < 0 {
+		return line, ""
+	}
+	return line[:end], strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(line[end:]), "="))
 }
 
 // unquote removes quotes around a whole value, as a line copied from a shell has them.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
 	"net/http"
 	"net/netip"
+	"os"
 	"path"
 	"slices"
 	"strconv"
@@ -15,8 +15,8 @@ import (
 
 	"powxy/internal/client/hosts"
 	"powxy/internal/config/dns"
-	"powxy/internal/forward"
 	"powxy/internal/load/defense"
+	"powxy/internal/policy/netlist"
 	"powxy/internal/textfile"
 )
 
@@ -90,62 +90,43 @@ func only(s, extra string) bool {
 	})
 }
 
-func checkAddress(address string) error {
-	if socket, ok := strings.CutPrefix(address, "unix:"); ok && socket != "" {
-		return nil
-	}
-	host, port, err := net.SplitHostPort(address)
-	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil || host != "" && !only(host, ".-_:%") {
-		return fmt.Errorf("%q is not an address; write :8081, 127.0.0.1:8081, [::1]:8081 or unix:PATH", address)
-	}
-	return nil
-}
-
-func (c *Config) addListener(l textfile.Line) error {
-	if !slices.Contains(c.Listen, l.Text) || strings.HasSuffix(l.Text, ":0") {
-		c.Listen = append(c.Listen, l.Text)
-	}
-	return checkAddress(l.Text)
-}
-
-func (c *Config) setAdmin(l textfile.Line) error {
-	c.Admin = l.Text
-	return checkAddress(l.Text)
-}
-
-// splitUpstream parts "HOST=URL". An "=" after a slash belongs to the URL or path.
-func splitUpstream(value string) (host, address string) {
-	if host, address, ok := strings.Cut(value, "="); ok && !strings.Contains(host, "/") {
-		return strings.TrimSuffix(strings.ToLower(strings.TrimSpace(host)), "."), strings.TrimSpace(address)
-	}
-	return "*", value
-}
-
-func (c *Config) addUpstream(l textfile.Line) error {
-	host, target := splitUpstream(l.Text)
-	if !only(host, ".-_*") {
-		return fmt.Errorf("%q is not a host; write git.example.org or *.example.org, with no port", host)
-	}
-	address, err := forward.ParseAddress(target)
-	c.Upstreams = append(c.Upstreams, Upstream{host, address})
-	return err
-}
+// maxTrusted bounds the networks of -trusted-proxy, which are searched one by one.
+const maxTrusted = 10_000
 
 func (c *Config) addTrusted(l textfile.Line) error {
-	for item := range strings.FieldsSeq(strings.ReplaceAll(l.Text, ",", " ")) {
-		network, err := netip.ParsePrefix(item)
-		if addr, notOne := netip.ParseAddr(item); notOne == nil {
-			network, err = addr.Prefix(addr.BitLen())
+	items := strings.Fields(strings.ReplaceAll(l.Text, ",", " "))
+	if file, isFile := strings.CutPrefix(l.Text, "@"); isFile {
+		if _, err := os.Stat(l.Beside(file)); err == nil {
+			items = []string{l.Text} // its name may have spaces
 		}
-		if err != nil {
-			return fmt.Errorf("%q is not an address or network, such as 127.0.0.1 or 10.0.0.0/8", item)
+	}
+	for _, item := range items {
+		networks, err := netlist.Parse(item)
+		if file, isFile := strings.CutPrefix(item, "@"); isFile {
+			if networks, err = netlist.Read(l.Beside(file)); err != nil {
+				return err
+			}
+			c.NetworkFiles = append(c.NetworkFiles, netlist.File{Path: l.Beside(file), Prefixes: len(networks)})
+		} else if err != nil {
+			return fmt.Errorf("%q is not an address or network, such as 127.0.0.1 or 10.0.0.0/8, or @FILE", item)
 		}
-		if network.Addr().Is4In6() && network.Bits() >= 96 {
-			network = netip.PrefixFrom(network.Addr().Unmap(), network.Bits()-96)
+		if c.Trust.Networks = append(c.Trust.Networks, networks...); len(c.Trust.Networks) > maxTrusted {
+			return fmt.Errorf("more than the limit of %d trusted networks; list only your proxies", maxTrusted)
 		}
-		c.Trust.Networks = append(c.Trust.Networks, network.Masked())
 	}
 	return nil
+}
+
+func (c *Config) setLogLevel(l textfile.Line) error {
+	switch strings.ToLower(l.Text) {
+	case "warning":
+		l.Text = "warn"
+	case "err":
+		l.Text = "error"
+	case "information", "notice":
+		l.Text = "info"
+	}
+	return choice([]string{"debug", "info", "warn", "error"}, func(level string) { c.LogLevel.UnmarshalText([]byte(level)) })(l)
 }
 
 func (c *Config) setClientHeader(l textfile.Line) error {
@@ -162,6 +143,14 @@ func (c *Config) setPrefix(l textfile.Line) error {
 		return fmt.Errorf("%q is not a plain path that the site leaves unused, such as /git/.powxy/", l.Text)
 	}
 	c.Prefix = clean + "/"
+	// Only the name tells a path for us from the path of the site, all of which would be our 404.
+	const sitePaths = "git cgit gitweb gitea forgejo gitlab gogs sourcehut forge code repo repos repositories projects scm src source sources vcs hg api assets static user users .well-known -"
+	switch name := strings.ToLower(path.Base(clean)); {
+	case slices.Contains(strings.Fields(sitePaths), name):
+		return fmt.Errorf("powxy would answer everything below %s itself, and the forge nothing; for a site at that path write %s", c.Prefix, clean+DefaultPrefix)
+	case !strings.Contains(name, "powxy") && name[0] != '.' && name[0] != '_':
+		c.warn("-prefix: nothing below %s reaches the forge; if the site is at that path, write %s", c.Prefix, clean+DefaultPrefix)
+	}
 	return nil
 }
 

@@ -18,7 +18,7 @@ type term struct {
 	key, name, operator, value string
 }
 
-func (c *compiler) parseRule(line textfile.Line) (*matcher, error) {
+func (c *compiler) parseRule(line textfile.Line, named lists) (*matcher, error) {
 	if err := line.CheckEncoding(); err != nil {
 		return nil, err
 	}
@@ -34,7 +34,7 @@ func (c *compiler) parseRule(line textfile.Line) (*matcher, error) {
 	if err != nil {
 		return nil, line.Errorf("%w", err)
 	}
-	if err := c.parseTerms(m, words[2:]); err != nil {
+	if err := c.parseTerms(m, words[2:], named); err != nil {
 		return nil, line.Errorf("rule %q: %w", m.Name, err)
 	}
 	return m, nil
@@ -63,14 +63,16 @@ func parseHead(words []string, place string) (*matcher, error) {
 	return &matcher{Rule: newRule(name, place, Action(action))}, nil
 }
 
-func (c *compiler) parseTerms(m *matcher, words []string) error {
+func (c *compiler) parseTerms(m *matcher, words []string, named lists) error {
 	var given []string
 	for _, word := range words {
 		t, err := parseTerm(word)
 		if err != nil {
 			return err
 		}
-		switch {
+		head := word[:len(word)-len(t.value)]
+		switch t, err = named.apply(t); {
+		case err != nil:
 		case slices.Contains(given, t.key):
 			return fmt.Errorf("%s= is set twice; keep one", t.key)
 		case slices.Contains(settingNames(), t.key):
@@ -82,7 +84,7 @@ func (c *compiler) parseTerms(m *matcher, words []string) error {
 			m.conditions = append(m.conditions, parsed)
 		}
 		if err != nil {
-			return fmt.Errorf("%s: %w", word[:len(word)-len(t.value)], err)
+			return fmt.Errorf("%s: %w", head, err)
 		}
 	}
 	slices.SortStableFunc(m.conditions, func(a, b condition) int { return cmp.Compare(a.subject, b.subject) })

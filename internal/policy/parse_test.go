@@ -49,6 +49,17 @@ func TestExpect(t *testing.T) {
 	}
 }
 
+func TestOtherLanguagesQuotesMeanWhatTheyDoThere(t *testing.T) {
+	for _, condition := range []string{
+		"agent~'BadBot|Other'", "agent~'a BadBot'", "agent~`BadBot`", "agent~‘BadBot’", "agent~/BadBot/", "agent~/badbot/i", `agent~"/a bad/gi"`, "agent~'/badbot/i'",
+		"agent='*BadBot*'", "agent='x','a BadBot*'", "header.user-agent~/badbot/i", `path~/^\/BAD/i`, "path~/bad/", "path='/bad/*'", "query.q~'^bad$'", "host~/^bad/",
+	} {
+		wantRules(t, compile(t, options(none, "r deny "+condition)), map[string]string{
+			`/bad/x?q=bad Host:bad.test "User-Agent:a BadBot/1"`: "r", "/not-bad?q=good User-Agent:GoodBot/1": "default",
+		})
+	}
+}
+
 // faults holds wrong rules, each with a part of its error.
 func faults() map[string]string {
 	return map[string]string{
@@ -63,36 +74,45 @@ func faults() map[string]string {
 		`r deny agent="a b`: "a double quote is not closed",
 		"r deny agent=“a”":  "typographic quote",
 
-		"r deny pth=/x":          `rule "r": unknown condition or setting "pth": did you mean "path"?`,
-		"r deny user-agent=x":    `did you mean "agent"?`,
-		"r deny ip=192.0.2.1":    `did you mean "net"?`,
-		"r deny path = /x":       `"path" is not KEY=VALUE; leave no space`,
-		"r deny path=/a, /b":     `a value is missing; leave no space after "=" or a comma`,
-		"r deny path==/x":        "has two operators",
-		"r deny agent=~bot":      "has two operators",
-		"r deny header=x":        "write header.NAME=VALUE",
-		"r deny path.x=/":        "takes no name",
-		"r deny header.Host=x":   "write host=",
-		"r deny header.X-A:=x":   "is not the name of a header",
-		"r deny path=x":          `write "/x", or "/**/x" for any depth`,
-		"r deny path=/x?a=b":     "add query.NAME=VALUE",
-		"r deny path=/{a":        `a "{" is not closed`,
-		"r deny path=/a}":        `a "}" closes nothing`,
-		"r deny agent~(":         "the syntax is RE2",
-		"r deny agent~*bot*":     `a glob goes after "="`,
-		"r deny agent~":          "the regular expression is missing",
-		"r deny agent=a,":        "an item of the list is empty",
-		`r deny agent="a, b"`:    "could be text or part of the list",
-		"r deny host=a.test:443": "with no scheme, port or path",
-		"r deny host=bücher.de":  "xn--",
-		"r deny method=PSOT":     `did you mean "POST"?`,
-		"r deny method=GET|HEAD": "write a list such as GET,HEAD",
-		"r deny net=192.0.2/24":  "is not a network; write one such as 192.0.2.0/24",
-		"r deny net~^10":         "takes no regular expression",
-		"r deny net=@absent.txt": "absent.txt",
-		"r allow crawler=gogle":  `did you mean "google"?`,
-		"r allow passes=pow":     `"pow" is not a silent challenge`,
-		"r allow passes=sesion":  `did you mean "session"?`,
+		"r deny pth=/x":             `rule "r": unknown condition or setting "pth": did you mean "path"?`,
+		"r deny user-agent=x":       `did you mean "agent"?`,
+		"r deny ip=192.0.2.1":       `did you mean "net"?`,
+		"r deny path = /x":          `"path" is not KEY=VALUE; leave no space`,
+		"r deny path=/a, /b":        `a value is missing; leave no space after "=" or a comma`,
+		"r deny path==/x":           "has two operators",
+		"r deny agent=~bot":         "has two operators",
+		"r deny header=x":           "write header.NAME=VALUE",
+		"r deny path.x=/":           "takes no name",
+		"r deny header.Host=x":      "write host=",
+		"r deny header.X-A:=x":      "is not the name of a header",
+		"r deny path=x":             `write "/x", or "/**/x" for any depth`,
+		"r deny path=/x?a=b":        "add query.NAME=VALUE",
+		"r deny path=/{a":           `a "{" is not closed`,
+		"r deny path=/a}":           `a "}" closes nothing`,
+		"r deny agent~(":            "the syntax is RE2",
+		"r deny agent~*bot*":        `a glob goes after "="`,
+		"r deny agent~":             "the regular expression is missing",
+		"r deny agent~'Bad":         "a quote does not close",
+		"r deny agent~'a'|'b'":      "a quote does not close",
+		"r deny agent~A,B":          "is no comma list; write A|B",
+		"r deny path~/admin/i":      "write (?i)admin to ignore case",
+		"r deny agent=Bad|Other":    `reads like a regular expression, which goes after "~"`,
+		"r deny agent=.*Bot.*":      "reads like a regular expression",
+		"r deny agent=/Bot/i":       "reads like a regular expression",
+		"r deny host=a.test|b.test": "reads like a regular expression",
+		"r deny path=/a|/b":         "reads like a regular expression",
+		"r deny agent=a,":           "an item of the list is empty",
+		`r deny agent="a, b"`:       "could be text or part of the list",
+		"r deny host=a.test:443":    "with no scheme, port or path",
+		"r deny host=bücher.de":     "xn--",
+		"r deny method=PSOT":        `did you mean "POST"?`,
+		"r deny method=GET|HEAD":    "write a list such as GET,HEAD",
+		"r deny net=192.0.2/24":     "is not a network; write one such as 192.0.2.0/24",
+		"r deny net~^10":            "takes no regular expression",
+		"r deny net=@absent.txt":    "absent.txt",
+		"r allow crawler=gogle":     `did you mean "google"?`,
+		"r allow passes=pow":        `"pow" is not a silent challenge`,
+		"r allow passes=sesion":     `did you mean "session"?`,
 
 		"r challenge with=pow,pow":              "named twice",
 		"r challenge with=equihsah":             `did you mean "equihash"?`,

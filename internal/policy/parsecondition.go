@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"os"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -40,37 +37,19 @@ func (c *compiler) parseCondition(t term, place string) (condition, error) {
 			return cond, fmt.Errorf("%q is not the name of a header; write one such as header.X-Token", t.name)
 		}
 	}
-	var err error
 	if strings.HasSuffix(t.operator, "~") {
-		err = cond.parseRegexp(t)
-	} else {
-		err = c.parseValues(&cond, t.value, place)
+		err := cond.parseRegexp(t)
+		return cond, err
 	}
+	if err := cond.refuseRegexp(t); err != nil {
+		return cond, err
+	}
+	err := c.parseValues(&cond, t.value, place)
 	return cond, err
 }
 
 func isToken(s string) bool {
 	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"(),/:;<=>@[\]{}`, r) })
-}
-
-func (c *condition) parseRegexp(t term) (err error) {
-	switch {
-	case c.subject == onNet || c.subject == onCrawler || c.subject == onPasses:
-		return fmt.Errorf("this takes no regular expression; write %s= or %s!=", t.key, t.key)
-	case t.value == "":
-		return errors.New(`the regular expression is missing; leave no space after "~"`)
-	}
-	if c.regexp, err = regexp.Compile(t.value); err != nil {
-		return fmt.Errorf(`%w; the syntax is RE2, and a glob goes after "="`, err)
-	}
-	switch c.subject {
-	case onPath:
-		c.subject = onPathRegexp
-		c.folded, err = regexp.Compile("(?i)" + t.value)
-	case onHost, onMethod:
-		c.regexp, err = regexp.Compile("(?i)" + t.value)
-	}
-	return err
 }
 
 func (c *compiler) parseValues(cond *condition, value, place string) error {
@@ -196,39 +175,25 @@ func (c *compiler) parseNetworks(cond *condition, items []string, place string) 
 	for _, item := range items {
 		file, isFile := strings.CutPrefix(item, "@")
 		if !isFile {
-			prefix, err := netlist.ParsePrefix(item)
+			entry, err := netlist.Parse(item)
 			if err != nil {
 				return fmt.Errorf("%w, or @FILE", err)
 			}
-			prefixes = append(prefixes, prefix)
+			prefixes = append(prefixes, entry...)
 			continue
 		}
-		file = besideConfiguration(file, place)
-		if c.lists[file] == nil {
-			list, err := netlist.Read(file)
+		if file = (textfile.Line{Place: place}).Beside(file); c.networks[file] == nil {
+			read, err := netlist.Read(file)
 			if err != nil {
 				return err
 			}
-			c.lists[file] = list
+			c.networks[file] = netlist.New(read)
+			c.policy.files = append(c.policy.files, netlist.File{Path: file, Prefixes: len(read)})
 		}
-		cond.lists = append(cond.lists, c.lists[file])
+		cond.lists = append(cond.lists, c.networks[file])
 	}
 	if len(prefixes) > 0 {
 		cond.lists = append(cond.lists, netlist.New(prefixes))
 	}
 	return nil
-}
-
-// besideConfiguration prefers a file next to the one that names it, since a
-// service's working directory is seldom that one. place is "FILE:LINE" for a line of a file.
-func besideConfiguration(file, place string) string {
-	colon := strings.LastIndexByte(place, ':')
-	if colon < 0 || filepath.IsAbs(file) {
-		return file
-	}
-	beside := filepath.Join(filepath.Dir(place[:colon]), file)
-	if _, err := os.Stat(beside); err != nil {
-		return file
-	}
-	return beside
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"powxy/internal/challenge/pow"
 	"powxy/internal/textfile"
@@ -104,9 +105,8 @@ func (c *compiler) parseChallenges(list string) ([]string, error) {
 
 func parseRate(text string) (Rate, error) {
 	count, period, _ := strings.Cut(strings.ToLower(text), "/")
-	switch period {
-	case "s", "sec", "second", "m", "min", "minute", "h", "hour", "d", "day":
-		period = "1" + period[:1]
+	if period != "" && unicode.IsLetter(rune(period[0])) {
+		period = "1" + period
 	}
 	n, countErr := textfile.Integer(count, 1, maxCount)
 	per, periodErr := textfile.Duration(period)

@@ -27,6 +27,7 @@ import (
 // Options are the settings that a Policy is compiled from.
 type Options struct {
 	Rules      []textfile.Line // each "NAME ACTION ..."
+	Lists      []textfile.Line // each "NAME ITEM...", for Rules to name
 	Presets    []textfile.Line // each a comma list of NAME or HOST=NAME
 	Base       string          // "/git" when the site lives there: presets also match below it
 	Challenges map[string]bool // the names of all challenges, and whether each is silent
@@ -52,6 +53,7 @@ type Policy struct {
 	presets    hosts.Table[*ruleSet]
 	rules      []*Rule
 	hosts      []string
+	files      []netlist.File
 	base       string
 	difficulty int
 }
@@ -60,18 +62,24 @@ type Policy struct {
 type compiler struct {
 	Options
 	policy   *Policy
-	lists    map[string]*netlist.List // by file name
+	networks map[string]*netlist.List // by file name
 	crawlers *crawler.Verifier        // nil until a rule needs it
 }
 
 // Compile checks every rule and preset. An error starts with the place of the fault.
 func Compile(o Options) (*Policy, error) {
 	p := &Policy{base: strings.TrimSuffix(o.Base, "/"), difficulty: o.Difficulty}
-	c := &compiler{Options: o, policy: p, lists: map[string]*netlist.List{}}
+	c := &compiler{Options: o, policy: p, networks: map[string]*netlist.List{}}
+	named := lists{}
+	for _, line := range o.Lists {
+		if err := named.define(line); err != nil {
+			return nil, err
+		}
+	}
 	var rules []*matcher
 	places := map[string]string{}
 	for _, line := range o.Rules {
-		m, err := c.parseRule(line)
+		m, err := c.parseRule(line, named)
 		if err != nil {
 			return nil, err
 		}
@@ -111,3 +119,6 @@ func (p *Policy) Rules() []*Rule { return p.rules }
 
 // Hosts returns the host patterns that rules and presets name.
 func (p *Policy) Hosts() []string { return p.hosts }
+
+// NetworkFiles returns the files that net= has read.
+func (p *Policy) NetworkFiles() []netlist.File { return p.files }

@@ -170,8 +170,18 @@ func (c *compiler) loadPreset(file string) ([]*matcher, error) {
 		return nil, err
 	}
 	var rules []*matcher
-	for number, line := range textfile.Lines(string(text)) {
-		m, err := c.parseRule(textfile.Line{Place: fmt.Sprintf("%s:%d", path, number), Text: line})
+	named := lists{}
+	for line, err := range textfile.Statements(path, string(text), func(string) bool { return true }, func(string) bool { return true }) {
+		if err != nil {
+			return nil, err
+		}
+		if list, isList := strings.CutPrefix(line.Text, "list "); isList {
+			if err := named.define(textfile.Line{Place: line.Place, Text: list}); err != nil {
+				return nil, err
+			}
+			continue
+		}
+		m, err := c.parseRule(line, named)
 		if err != nil {
 			return nil, err
 		}

@@ -11,10 +11,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"iter"
 	"os"
+	"path/filepath"
 	"strings"
-	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -28,6 +27,20 @@ type Line struct {
 // Errorf returns an error that starts with the line's place.
 func (l Line) Errorf(format string, args ...any) error {
 	return fmt.Errorf("%s: %w", l.Place, fmt.Errorf(format, args...))
+}
+
+// Beside returns the path of a file that the line names. It prefers one next to
+// the line's own file, since a service's working directory is seldom that one.
+func (l Line) Beside(file string) string {
+	colon := strings.LastIndexByte(l.Place, ':')
+	if colon < 0 || filepath.IsAbs(file) {
+		return file
+	}
+	beside := filepath.Join(filepath.Dir(l.Place[:colon]), file)
+	if _, err := os.Stat(beside); err != nil {
+		return file
+	}
+	return beside
 }
 
 // Read returns the decoded text of a file of at most limit bytes.
@@ -86,38 +99,6 @@ func utf16Order(data []byte) binary.ByteOrder {
 		return binary.BigEndian
 	}
 	return nil
-}
-
-// Lines yields the number and trimmed text of each line that says something.
-// A "#" starts a comment at the start of a line or after white space, outside
-// double quotes.
-func Lines(text string) iter.Seq2[int, string] {
-	return func(yield func(int, string) bool) {
-		number := 0
-		for line := range strings.Lines(text) {
-			number++
-			if line = strings.TrimSpace(stripComment(line)); line != "" && !yield(number, line) {
-				return
-			}
-		}
-	}
-}
-
-func stripComment(line string) string {
-	if !strings.Contains(line, "#") {
-		return line
-	}
-	quoted, previous := false, ' '
-	for i, c := range line {
-		switch {
-		case c == '"' && previous != '\\':
-			quoted = !quoted
-		case c == '#' && !quoted && unicode.IsSpace(previous):
-			return line[:i]
-		}
-		previous = c
-	}
-	return line
 }
 
 // CheckEncoding refuses a line in a legacy code page, whose meaning would be a guess.

@@ -61,13 +61,37 @@ func TestWhatIsNotTextIsRefused(t *testing.T) {
 	}
 }
 
+func TestStatementsGoOnAfterABackslash(t *testing.T) {
+	isRule := func(line string) bool { return strings.HasPrefix(line, "rule ") }
+	for text, want := range map[string]string{
+		"rule a \\ # why\n  # more\n  b=1, \\\n\t2,\\\n3\nrule c": "[{f:1 rule a b=1,2,3} {f:6 rule c}]",
+		"theme C:\\x \\\nrule a=b\\\nrule c~'d #e' # f":           `[{f:1 theme C:\x \} {f:2 rule a=b\} {f:3 rule c~'d #e'}]`,
+		"rule a \\\n rule b":  "[{f:1 rule a rule b}]",
+		"rule a \\\nrule b":   "[f:1]",
+		"rule a \\\n\n b":     "[f:1]",
+		"rule a\nrule b \\\n": "[{f:1 rule a} f:2]",
+	} {
+		var got []any
+		for line, err := range Statements("f", text, isRule, isRule) {
+			if got = append(got, line); err != nil {
+				got[len(got)-1], _, _ = strings.Cut(err.Error(), `: this setting ends in "\"`)
+			}
+		}
+		if fmt.Sprint(got) != want {
+			t.Errorf("%q: %v, want %s", text, got, want)
+		}
+	}
+}
+
 func TestWords(t *testing.T) {
 	for text, want := range map[string][]string{
-		"a \t b":         {"a", "b"},
-		`a="b c" "" d`:   {"a=b c", "", "d"},
-		`a~\d+\.x b=\"c`: {`a~\d+\.x`, `b="c`},
-		`a="b`:           nil,
-		"a=“b c”":        nil,
+		"a \t b":              {"a", "b"},
+		`a="b c" "" d`:        {"a=b c", "", "d"},
+		`a~\d+\.x b=\"c`:      {`a~\d+\.x`, `b="c`},
+		"a~'b|c d' e=`f`,‘g’": {"a~b|c d", "e=f,g"},
+		`a=it's b="'c'" d~'`:  {"a=it's", "b='c'", "d~'"},
+		`a="b`:                nil,
+		"a=“b c”":             nil,
 	} {
 		if got, err := Words(text); !slices.Equal(got, want) || (err != nil) != (want == nil) {
 			t.Errorf("%s: %q, %v", text, got, err)
@@ -86,7 +110,8 @@ func TestSuggest(t *testing.T) {
 func TestDurationsAndSizes(t *testing.T) {
 	for text, want := range map[string]time.Duration{
 		"0": 0, "30": 30 * time.Second, "90s": 90 * time.Second, "1H30M": 90 * time.Minute, "7d": 168 * time.Hour,
-		"-1": -1, "1.5": -1, "1,5s": -1, "": -1, "d": -1, "99999999999": -1, "3651d": -1,
+		"1w": 168 * time.Hour, "1d12h": 36 * time.Hour, "30min": 30 * time.Minute, "1h 30 Minutes": 90 * time.Minute, "1.5d": 36 * time.Hour, "0.3s": 300 * time.Millisecond,
+		"1h30": -1, "1month": -1, "1 2h": -1, "3650d1h": -1, "-1": -1, "1.5": -1, "1,5s": -1, "": -1, "d": -1, "99999999999": -1, "3651d": -1,
 	} {
 		if got, err := Duration(text); (err != nil) != (want < 0) || err == nil && got != want {
 			t.Errorf("%q: %v, %v", text, got, err)

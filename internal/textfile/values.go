@@ -2,28 +2,58 @@ package textfile
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // MaxDuration keeps sums of durations and times far from overflow.
 const MaxDuration = 3650 * 24 * time.Hour
 
-// Duration reads whole seconds ("30"), whole days ("7d") or Go's notation ("1h30m").
+// Duration reads whole seconds ("30"), or numbers with units such as "90s", "30min", "1d12h" and "2 weeks".
 func Duration(text string) (time.Duration, error) {
-	lower := strings.ToLower(text)
-	digits, unit := lower, time.Second
-	if days, ok := strings.CutSuffix(lower, "d"); ok {
-		digits, unit = days, 24*time.Hour
+	fault := fmt.Errorf("%q is not a duration from 0 to 3650d; write whole seconds, or 90s, 5m, 12h, 7d, 1d12h, 1w", text)
+	rest, total := strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "+"), time.Duration(0)
+	if strings.Trim(rest, "0123456789") == "" {
+		rest += "s"
 	}
-	if n, err := strconv.ParseInt(digits, 10, 64); err == nil && n >= 0 && n <= int64(MaxDuration/unit) {
-		return time.Duration(n) * unit, nil
+	for rest != "" {
+		afterNumber := strings.TrimLeft(rest, "0123456789. ")
+		afterUnit := strings.TrimLeftFunc(afterNumber, unicode.IsLetter)
+		n, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(rest, afterNumber)), 64)
+		unit := timeUnit(strings.TrimSuffix(afterNumber, afterUnit))
+		if err != nil || unit == 0 || n*float64(unit) > float64(MaxDuration-total) {
+			return 0, fault
+		}
+		rest, total = afterUnit, total+time.Duration(math.Round(n*float64(unit)))
 	}
-	if d, err := time.ParseDuration(lower); err == nil && d >= 0 && d <= MaxDuration {
-		return d, nil
+	return total, nil
+}
+
+func timeUnit(name string) time.Duration {
+	switch name {
+	case "ns":
+		return time.Nanosecond
+	case "us", "µs", "μs":
+		return time.Microsecond
+	case "ms", "msec":
+		return time.Millisecond
+	case "s", "sec", "secs", "second", "seconds":
+		return time.Second
+	case "m", "min", "mins", "minute", "minutes":
+		return time.Minute
+	case "h", "hr", "hrs", "hour", "hours":
+		return time.Hour
+	case "d", "day", "days":
+		return 24 * time.Hour
+	case "w", "week", "weeks":
+		return 7 * 24 * time.Hour
+	case "y", "year", "years":
+		return 365 * 24 * time.Hour
 	}
-	return 0, fmt.Errorf("%q is not a duration from 0 to 3650d; write whole seconds, or 90s, 5m, 12h, 7d", text)
+	return 0
 }
 
 // Integer reads a whole number from low to high.

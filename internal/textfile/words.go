@@ -5,18 +5,29 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Words splits text at white space. Double quotes, anywhere in a word, keep
-// white space in it and are removed. \" is a quote; every other backslash
-// stays, so that regular expressions and Windows paths read as written.
+// white space in it and are removed, as are single quotes and backticks around a
+// value. \" is a quote; every other backslash stays,
+// so that regular expressions and Windows paths read as written.
 func Words(text string) ([]string, error) {
 	var (
 		words          []string
 		word           strings.Builder
 		inWord, quoted bool
+		skipTo         int
 	)
 	for i, c := range text {
+		if i < skipTo {
+			continue
+		}
+		if inner, length := singleQuoted(text, i); length > 0 && !quoted {
+			word.WriteString(inner)
+			skipTo = i + length
+			continue
+		}
 		switch {
 		case c == '\\' && strings.HasPrefix(text[i+1:], `"`):
 			inWord = true
@@ -40,6 +51,26 @@ func Words(text string) ([]string, error) {
 		words = append(words, word.String())
 	}
 	return words, nil
+}
+
+// singleQuoted returns the value that a single quote or a backtick at i opens, and
+// its length with both quotes. That is 0 unless they stand around a whole value or
+// item, since an apostrophe elsewhere is text.
+func singleQuoted(text string, i int) (inner string, length int) {
+	if i == 0 || !strings.ContainsAny(text[i-1:i], "=~,") {
+		return "", 0
+	}
+	for _, quotes := range [...][2]string{{"'", "'"}, {"`", "`"}, {"‘", "’"}, {"’", "’"}} {
+		rest, opens := strings.CutPrefix(text[i:], quotes[0])
+		if !opens {
+			continue
+		}
+		inner, after, closes := strings.Cut(rest, quotes[1])
+		if next, _ := utf8.DecodeRuneInString(after); closes && (after == "" || next == ',' || unicode.IsSpace(next)) {
+			return inner, len(text) - i - len(after)
+		}
+	}
+	return "", 0
 }
 
 // Suggest returns the end of an error about an unknown word: `did you mean

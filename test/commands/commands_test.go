@@ -40,10 +40,10 @@ func TestAWrongCommandLineSaysWhyAndExitsWith2(t *testing.T) {
 }
 
 func TestCheckCreatesAndBindsNothing(t *testing.T) {
-	dir, taken := t.TempDir(), rig.NewUpstream(t, nil)
+	dir, taken, forge := t.TempDir(), rig.NewUpstream(t, nil), rig.NewUpstream(t, nil)
 	got := rig.Run(t, "check", "-key-file", filepath.Join(dir, "key"), "-decision-log", filepath.Join(dir, "log"),
-		"-listen", taken.Listener.Addr().String(), "-listen", "unix:"+filepath.Join(dir, "s"), "-upstream", taken.URL)
-	if made := rig.Must(os.ReadDir(dir)); got.Code != 0 || !strings.HasPrefix(got.Stdout, "ok") || len(made) > 0 || taken.Count() > 0 {
+		"-listen", taken.Listener.Addr().String(), "-listen", "unix:"+filepath.Join(dir, "s"), "-upstream", forge.URL)
+	if made := rig.Must(os.ReadDir(dir)); got.Code != 0 || !strings.HasPrefix(got.Stdout, "ok") || len(made) > 0 || taken.Count()+forge.Count() > 0 {
 		t.Errorf("got %+v, made %v", got, made)
 	}
 }

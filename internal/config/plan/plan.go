@@ -72,7 +72,8 @@ func Build(cfg *config.Config, s Services, ring *keys.Ring, tokens challenge.Tok
 		return nil, err
 	}
 	for _, step := range []func() error{
-		p.compilePolicy, p.setDifficulty, p.setUpstreams,
+		func() error { return p.compilePolicy(previous) },
+		p.setDifficulty, p.setUpstreams,
 		func() error { return p.compileRules(previous) },
 		func() error { return p.setCaptcha(ring) },
 	} {

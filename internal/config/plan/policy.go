@@ -1,28 +1,40 @@
 package plan
 
 import (
-	"strings"
-
-	"powxy/internal/config"
 	"powxy/internal/policy"
+	"powxy/internal/policy/netlist"
+	"slices"
 )
 
-func (p *Plan) compilePolicy() (err error) {
+func (p *Plan) compilePolicy(previous *Plan) (err error) {
 	isSilent := map[string]bool{}
 	for _, c := range p.challenges.All() {
 		isSilent[c.Name] = c.Silent != nil
-	}
-	base, below := strings.CutSuffix(p.Config.Prefix, config.DefaultPrefix)
-	if !below {
-		base = ""
 	}
 	difficulty := p.Config.Difficulty
 	if p.Config.Defense != nil {
 		difficulty = p.Config.Defense.Lowest()
 	}
 	p.Policy, err = policy.Compile(policy.Options{
-		Rules: p.Config.Rules, Presets: p.Config.Presets, Base: base,
+		Rules: p.Config.Rules, Presets: p.Config.Presets, Lists: p.Config.Lists, Base: p.Config.Base(),
 		Challenges: isSilent, Difficulty: difficulty, Resolver: p.Config.Resolver, Now: p.Services.Now,
 	})
+	if err == nil && previous.Policy != nil {
+		p.warnOfEmptiedLists(previous.NetworkFiles())
+	}
 	return err
+}
+
+// NetworkFiles returns the network lists that the settings name.
+func (p *Plan) NetworkFiles() []netlist.File {
+	return slices.Concat(p.Config.NetworkFiles, p.Policy.NetworkFiles())
+}
+
+// warnOfEmptiedLists warns of what a failed download leaves behind.
+func (p *Plan) warnOfEmptiedLists(before []netlist.File) {
+	for _, file := range before {
+		if file.Prefixes > 0 && slices.Contains(p.NetworkFiles(), netlist.File{Path: file.Path}) {
+			p.Services.Log.Warn("a network list is now empty, and matches nobody", "file", file.Path, "had", file.Prefixes)
+		}
+	}
 }

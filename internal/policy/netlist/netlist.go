@@ -1,14 +1,13 @@
-// Package netlist holds sets of networks, and reads them from the text and JSON
-// files in which block lists, search engines and clouds publish theirs.
+// Package netlist holds sets of networks, and reads them from files as they are
+// published and kept: plain lists, tables, JSON, YAML, and the configuration of
+// web servers and firewalls. It may import textfile.
 package netlist
 
 import (
 	"cmp"
 	"encoding/binary"
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 )
 
 // A List is a set of addresses, kept as sorted spans that do not overlap. It
@@ -41,23 +40,17 @@ func New(prefixes []netip.Prefix) *List {
 	for _, prefix := range prefixes {
 		l.add(prefix)
 	}
-	l.sort()
+	l.v4, l.v6 = outermost(l.v4, cmp.Compare), outermost(l.v6, address.compare)
 	return l
 }
 
 func (l *List) add(prefix netip.Prefix) {
-	first := bitsOf(prefix.Masked().Addr())
-	free := prefix.Addr().BitLen() - prefix.Bits()
-	last := address{first.high | (1<<max(free-64, 0) - 1), first.low | (1<<free - 1)}
+	first, last := bitsOf(prefix.Masked().Addr()), bitsOf(lastOf(prefix))
 	if prefix.Addr().Is4() {
 		l.v4 = append(l.v4, span[uint32]{uint32(first.low), uint32(last.low)})
 	} else {
 		l.v6 = append(l.v6, span[address]{first, last})
 	}
-}
-
-func (l *List) sort() {
-	l.v4, l.v6 = outermost(l.v4, cmp.Compare), outermost(l.v6, address.compare)
 }
 
 // outermost sorts spans and drops those inside another. Prefixes overlap in no other way.
@@ -88,21 +81,4 @@ func (l *List) Contains(addr netip.Addr) bool {
 func contains[T any](spans []span[T], a T, compare func(a, b T) int) bool {
 	i, _ := slices.BinarySearchFunc(spans, a, func(s span[T], a T) int { return compare(s.last, a) })
 	return i < len(spans) && compare(spans[i].first, a) <= 0
-}
-
-// ParsePrefix reads a network in CIDR notation, or one address.
-func ParsePrefix(text string) (netip.Prefix, error) {
-	var prefix netip.Prefix
-	if strings.Contains(text, "/") {
-		prefix, _ = netip.ParsePrefix(text)
-	} else if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
-		prefix = netip.PrefixFrom(addr, addr.BitLen())
-	}
-	if !prefix.IsValid() {
-		return prefix, fmt.Errorf("%.80q is not a network; write one such as 192.0.2.0/24, 2001:db8::/32 or 192.0.2.7", text)
-	}
-	if prefix.Addr().Is4In6() && prefix.Bits() >= 96 {
-		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-96)
-	}
-	return prefix.Masked(), nil
 }

@@ -12,9 +12,9 @@ func TestParsePrefix(t *testing.T) {
 	for text, want := range map[string]string{
 		"192.0.2.7": "192.0.2.7/32", "192.0.2.7/24": "192.0.2.0/24", "0.0.0.0/0": "0.0.0.0/0", "2001:DB8::1": "2001:db8::1/128",
 		"::ffff:192.0.2.0/120": "192.0.2.0/24", "::ffff:192.0.2.7": "192.0.2.7/32",
-		"": "", "192.0.2": "", "192.0.2.0/33": "", "192.0.02.1": "", "192.0.2.*": "", "fe80::1%eth0": "", "192.0.2.1:80": "", "example.org": "",
+		"": "", "192.0.2": "", "192.0.2.0/33": "", "192.0.02.1": "", "192.0.2.*": "192.0.2.0/24", "192.*.2.*": "", "fe80::1%eth0": "", "192.0.2.1:80": "", "example.org": "",
 	} {
-		if got, err := ParsePrefix(text); (err != nil) != (want == "") || err == nil && got.String() != want {
+		if got, err := Parse(text); (err != nil) != (want == "") || err == nil && (len(got) != 1 || got[0].String() != want) {
 			t.Errorf("%q: %v, %v; want %q", text, got, err, want)
 		}
 	}

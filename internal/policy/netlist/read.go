@@ -1,12 +1,10 @@
 package netlist
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
+	"net/netip"
 	"strings"
-	"unicode"
 
 	"powxy/internal/textfile"
 )
@@ -18,139 +16,84 @@ const (
 	maxFileSize = 256 << 20
 )
 
-// Read loads a file of one network a line, or of JSON. An error names the file and line.
-func Read(path string) (*List, error) {
+// A File says how many prefixes a file gave.
+type File struct {
+	Path     string
+	Prefixes int
+}
+
+// Read loads a list from JSON, a table, or the lines of a server's or firewall's
+// configuration. It refuses what could be read in two ways. An error names the file and line.
+func Read(path string) ([]netip.Prefix, error) {
 	text, err := textfile.Read(path, maxFileSize)
 	if err != nil {
 		return nil, err
 	}
-	l, line, err := parse(text)
+	prefixes, line, err := parse(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s:%d: %w", path, line, err)
 	}
-	return l, nil
+	return prefixes, nil
 }
 
-func parse(text string) (l *List, line int, err error) {
-	l = &List{}
-	if start := strings.TrimSpace(text); strings.HasPrefix(start, "{") || strings.HasPrefix(start, "[") {
-		line, err = l.parseJSON(text)
+// A reader gathers the prefixes of one file.
+type reader struct {
+	prefixes []netip.Prefix
+
+	allows, denies string // the first word that said so
+
+	// Rows of two addresses are ranges if one of them plainly is. Until then there is doubt.
+	hasRanges bool
+	doubt     error
+	doubtAt   int
+	at        func() int // the number of the line that is being read
+}
+
+func parse(text string) (prefixes []netip.Prefix, line int, err error) {
+	r := new(reader)
+	if isJSON(text) {
+		err = r.readJSON(text)
 	} else {
-		line, err = l.parseLines(text)
+		err = r.readLines(text)
 	}
-	if err != nil {
-		return nil, line, err
+	switch {
+	case err != nil:
+		return nil, r.at(), err
+	case r.doubt != nil && !r.hasRanges:
+		return nil, r.doubtAt, r.doubt
 	}
-	l.sort()
-	return l, 0, nil
+	return r.prefixes, 0, nil
 }
 
-func (l *List) size() int { return len(l.v4) + len(l.v6) }
-
-func (l *List) addText(text string) error {
-	prefix, err := ParsePrefix(text)
-	if err != nil {
-		return err
-	}
-	if l.size() == MaxPrefixes {
-		return fmt.Errorf("more than the limit of %d networks; merge neighbours, or split the file", MaxPrefixes)
-	}
-	l.add(prefix)
-	return nil
-}
-
-func (l *List) parseLines(text string) (int, error) {
-	for number, line := range textfile.Lines(text) {
-		// Spamhaus starts comments with ";", and a spreadsheet adds quotes and empty cells.
-		if comment := strings.IndexAny(line, ";#"); comment >= 0 {
-			if looksLikeNetwork(firstWord(line[comment+1:])) && line[comment] == ';' && comment > 0 {
-				return number, fmt.Errorf(`%.80q could be two networks, or one and a comment; write one a line, and "#" before a comment`, line)
-			}
-			line = line[:comment]
-		}
-		if line = strings.TrimFunc(line, isPadding); line == "" {
-			continue
-		}
-		if first := firstWord(line); first != line && looksLikeNetwork(first) {
-			if !startsWithCountry(line[len(first):]) {
-				return number, fmt.Errorf(`%.80q holds more than a network; write one a line, and "#" before a comment`, line)
-			}
-			line = first
-		}
-		if err := l.addText(line); err != nil {
-			return number, err
-		}
-	}
-	return 0, nil
-}
-
-// startsWithCountry recognises the rest of a line of a geofeed (RFC 8805), in which some clouds publish.
-func startsWithCountry(rest string) bool {
-	rest, isCSV := strings.CutPrefix(rest, ",")
-	country, _, _ := strings.Cut(rest, ",")
-	return isCSV && len(country) == 2 && unicode.IsLetter(rune(country[0])) && unicode.IsLetter(rune(country[1]))
-}
-
-func isPadding(r rune) bool { return r == ',' || r == '"' || unicode.IsSpace(r) }
-
-func firstWord(s string) string {
-	for word := range strings.FieldsFuncSeq(s, isPadding) {
-		return word
-	}
-	return ""
-}
-
-// looksLikeNetwork is true of networks and of their likely typos, but not of times, versions or names.
-func looksLikeNetwork(s string) bool {
-	host, length, hasLength := strings.Cut(s, "/")
-	if strings.Trim(length, "0123456789") != "" {
+// isJSON tells JSON from a list that opens with [2001:db8::1], [section] or YAML's unquoted [192.0.2.1].
+func isJSON(text string) bool {
+	text = strings.TrimSpace(text)
+	if !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") {
 		return false
 	}
-	if strings.Trim(host, "0123456789.") == "" {
-		dots := strings.Count(host, ".")
-		return dots == 3 || hasLength && dots > 1
-	}
-	colons := strings.Count(host, ":")
-	return strings.Trim(host, "0123456789abcdefABCDEF:.") == "" && (strings.Contains(host, "::") || colons == 7 || hasLength && colons > 1)
+	inner := strings.TrimSpace(text[1:])
+	return inner == "" || strings.ContainsRune(`"{}[]`, rune(inner[0]))
 }
 
-// parseJSON takes every string that is a network, wherever it stands, since no
-// two publishers use the same layout. It also reads one JSON value a line.
-func (l *List) parseJSON(text string) (line int, err error) {
-	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.UseNumber()
-	depth, previous := 0, ""
-	for err == nil {
-		var token json.Token
-		if token, err = decoder.Token(); err != nil {
-			err = l.explainEnd(err, depth)
-			break
-		}
-		switch token := token.(type) {
-		case json.Delim:
-			if depth--; token == '{' || token == '[' {
-				depth += 2
-			}
-		case string:
-			// A version can look like an address.
-			if value := strings.TrimSpace(token); looksLikeNetwork(value) && !strings.Contains(strings.ToLower(previous), "version") {
-				err = l.addText(value)
-			}
-		}
-		previous, _ = token.(string)
+func (r *reader) add(prefixes []netip.Prefix, err error) error {
+	if r.prefixes = append(r.prefixes, prefixes...); len(r.prefixes) > MaxPrefixes {
+		return fmt.Errorf("more than the limit of %d networks; merge neighbours, or split the file", MaxPrefixes)
 	}
-	return 1 + strings.Count(text[:decoder.InputOffset()], "\n"), err
+	return err
 }
 
-// explainEnd returns nil if the decoder stopped at the end of a good file.
-func (l *List) explainEnd(err error, depth int) error {
-	switch {
-	case err == io.EOF && depth > 0, errors.Is(err, io.ErrUnexpectedEOF):
-		return errors.New("the JSON is cut short; download the file again")
-	case err != io.EOF:
-		return fmt.Errorf("this is not valid JSON: %w; download the file again, or write one network a line", err)
-	case l.size() == 0:
-		return errors.New(`the JSON holds no network such as "192.0.2.0/24"; check what was downloaded`)
+// noteAction refuses a file that says opposite things of its networks, since a rule treats them all alike.
+func (r *reader) noteAction(word string) error {
+	switch strings.ToLower(word) {
+	case "allow", "allowed", "allowlist", "whitelist", "accept", "permit", "return":
+		r.allows = word
+	case "deny", "denied", "denylist", "blacklist", "blocklist", "blocked", "block", "drop", "reject":
+		r.denies = word
+	case "!", "!=", "nomatch", "except":
+		return errors.New("an exception makes the list ambiguous; put it in a file of its own, and write net=@LIST net!=@EXCEPTIONS")
+	}
+	if r.allows != "" && r.denies != "" {
+		return fmt.Errorf("the file mixes %q and %q, which is ambiguous since a rule treats all its networks alike; keep one kind in each file", r.allows, r.denies)
 	}
 	return nil
 }

@@ -1,0 +1,80 @@
+package netlist
+
+import (
+	"encoding/csv"
+	"slices"
+	"strings"
+)
+
+// readWithoutNetwork passes over titles, headers and the frame of a configuration. It
+// refuses any other line, which may be a mistyped network or a host name.
+func (l *lineReader) readWithoutNetwork(line string, words []string) error {
+	_, notNetwork := Parse(line)
+	switch first := strings.ToLower(words[0]); {
+	case strings.HasSuffix(line, "{"):
+		l.inGeo, l.values = first == "geo", ""
+	case line[0] == '<' || line[0] == '[' || line[0] == '*' || line[0] == ':' || first == "total" || strings.Trim(line, "-=+|:. ") == "":
+	case slices.ContainsFunc(words, isMistyped), len(words) == 1 && strings.Contains(first, "."):
+		return notNetwork
+	case len(l.prefixes) > 0 && !isHeader(words) && !slices.Equal(l.header, l.splitCells(line)):
+		if isDirective, err := l.readDirective(words); isDirective {
+			return err
+		}
+		return notNetwork
+	default:
+		l.noteTitle(line)
+		l.delimiter = ' '
+		if at := strings.IndexAny(line, ",;|\t"); at >= 0 {
+			l.delimiter = rune(line[at])
+		}
+		if l.header = l.splitCells(line); l.delimiter == ' ' && !isHeader(words) {
+			l.header = nil
+		}
+	}
+	return nil
+}
+
+func (l *lineReader) noteTitle(line string) {
+	if l.title == nil {
+		_, l.title = Parse(line)
+		l.titleAt = l.at()
+	}
+}
+
+// isMistyped reports whether a word is more like a network than like a date or a name.
+func isMistyped(word string) bool {
+	dots := strings.Count(word, ".")
+	return word[0] >= '0' && word[0] <= '9' && (dots > 2 || dots > 0 && strings.Contains(word, "/")) || strings.Contains(word, "::")
+}
+
+// isHeader reports whether words are the headings of columns that only make sense together.
+func isHeader(words []string) bool {
+	has := func(want role) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return roleOf(word) == want })
+	}
+	return !slices.ContainsFunc(words, looksLikeNetwork) && (has(start) && (has(end) || has(count)) || has(length))
+}
+
+func (l *lineReader) splitCells(line string) []string {
+	if l.delimiter == ' ' || l.delimiter == 0 {
+		return split(line)
+	}
+	r := csv.NewReader(strings.NewReader(line))
+	r.Comma, r.LazyQuotes, r.TrimLeadingSpace = l.delimiter, true, l.delimiter != '\t'
+	cells, _ := r.Read()
+	return cells
+}
+
+// cells returns a row of the table, each value under its heading.
+func (l *lineReader) cells(line string) (record []field) {
+	if len(l.header) < 2 {
+		return nil
+	}
+	for i, value := range l.splitCells(line) {
+		record = append(record, field{value: strings.TrimSpace(value)})
+		if i < len(l.header) {
+			record[i].name = l.header[i]
+		}
+	}
+	return record
+}
