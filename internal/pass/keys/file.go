@@ -80,9 +80,18 @@ func load(path string) (*Ring, error) {
 		return nil, err
 	}
 	ring := Ring{path: path}
+	wrapsTo := 0 // the number of the line that may hold the rest of the last key
 	for number, line := range textfile.Lines(text) {
 		standard := strings.NewReplacer("-", "+", "_", "/").Replace(strings.TrimRight(line, "="))
 		key, err := base64.RawStdEncoding.DecodeString(standard)
+		if last := len(ring.keys) - 1; err == nil && len(key) < Size && number == wrapsTo {
+			ring.keys[last] = append(ring.keys[last], key...)
+			continue
+		}
+		// openssl wraps at 64 characters, and base64 at 76.
+		if len(standard) == 64 || len(standard) == 76 {
+			wrapsTo = number + 1
+		}
 		if err != nil || len(key) < Size {
 			return nil, fmt.Errorf("%s:%d: not a key, which is at least %d bytes in base64; `powxy keygen` prints one", path, number, Size)
 		}

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"strings"
 	"sync"
@@ -87,6 +88,17 @@ func TestKeyFiles(t *testing.T) {
 		}
 		if kept, _ := os.ReadFile(path); string(kept) != content {
 			t.Errorf("%q was overwritten", content)
+		}
+	}
+}
+
+func TestAKeyMayBeWrappedAsOpensslAndBase64PrintIt(t *testing.T) {
+	long, other := Key(bytes.Repeat([]byte("wrapped!"), 8)), Key(bytes.Repeat([]byte{7}, 48))
+	for _, width := range []int{64, 76} {
+		path := filepath.Join(t.TempDir(), "key")
+		os.WriteFile(path, []byte(other.Line()+long.Line()[:width]+"\n"+long.Line()[width:]+other.Line()), 0o600)
+		if ring, err := load(path); err != nil || !reflect.DeepEqual(ring.keys, []Key{other, long, other}) {
+			t.Errorf("at %d: %v, %v", width, ring, err)
 		}
 	}
 }
