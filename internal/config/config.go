@@ -60,6 +60,7 @@ type Config struct {
 	Rules, Presets, Challenges []textfile.Line
 	Lists                      []textfile.Line
 	Resolver                   *net.Resolver
+	Geo                        []string // files
 	Observe                    bool
 	Members                    bool
 

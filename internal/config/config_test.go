@@ -113,6 +113,14 @@ func TestARuleGoesOnAfterABackslashInEveryPlace(t *testing.T) {
 	}
 }
 
+func TestTheLastOperandMayTakeAnyNumberOfWords(t *testing.T) {
+	for args, want := range map[string][]string{"-observe": nil, "a -observe - b": {"a", "-", "b"}} {
+		if _, words, err := Load(strings.Fields(args), nil, []string{"LOG..."}); err != nil || !slices.Equal(words, want) {
+			t.Errorf("%s: %q, %v", args, words, err)
+		}
+	}
+}
+
 func TestAWrongSettingNamesItsPlaceCauseAndFix(t *testing.T) {
 	for _, test := range []struct{ file, variable, args, want string }{
 		{file: "\n# x\ndificulty 3", want: `powxy.conf:3: unknown flag "dificulty": did you mean "difficulty"?`},

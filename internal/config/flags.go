@@ -67,6 +67,7 @@ func (c *Config) flags() []flag {
 			many("rule", "RULE", "", "'NAME ACTION [CONDITION...] [SETTING...]', tried in order before the presets", lines(&c.Rules)),
 			many("list", "LIST", "", "'NAME ITEM [ITEM...]' names values, which a rule takes as $NAME", lines(&c.Lists)),
 			many("challenge", "DEFINITION", "", "'NAME KIND [key=value...]' defines or redefines a challenge", lines(&c.Challenges)),
+			many("geo", "FILE", "", "who owns each address, for asn= and country=: a MaxMind DB file, or a table of iptoasn or DB-IP", c.addGeo),
 			one("members", "", "", "let in whoever is signed in to the forge or has one of its tokens", boolean(&c.Members)),
 			one("observe", "", "", "forward everything, and log and count what would have been done", boolean(&c.Observe)),
 			one("resolver", "ADDRESS", "", "DNS server for crawler= and dnsbl, in place of the system's", c.setResolver),

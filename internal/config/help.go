@@ -18,6 +18,9 @@ Usage:
   powxy check [flags]           check the settings and exit
   powxy explain [flags] URL     say what would happen to a request; also takes
                                 -method METHOD, -header 'NAME: VALUE', -client ADDRESS
+  powxy replay [flags] LOG...   say what would have happened to an access log;
+                                also takes -json
+  powxy health [flags]          ask the running daemon; exit 0 or 1
   powxy solve URL               pass a site's challenge and print the cookie
   powxy solve IDENTIFIER BITS   solve a puzzle and print the nonce
   powxy keygen                  print a new key for the key file

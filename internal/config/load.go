@@ -20,6 +20,7 @@ type Extra struct {
 
 // Load reads the command line, the environment and the file that either names.
 // It returns the settings and one argument for each of the named operands.
+// A last operand that ends in "..." takes any number of them, or none.
 func Load(args, environ, operands []string, extras ...Extra) (*Config, []string, error) {
 	c := &Config{given: map[string][]setting{}}
 	daemon := table(c.flags())
@@ -32,10 +33,14 @@ func Load(args, environ, operands []string, extras ...Extra) (*Config, []string,
 	if err != nil {
 		return nil, nil, err
 	}
+	takesRest := len(operands) > 0 && strings.HasSuffix(operands[len(operands)-1], "...")
+	if takesRest {
+		operands = operands[:len(operands)-1]
+	}
 	if len(words) < len(operands) {
 		return nil, nil, fmt.Errorf("the %s is missing; powxy -h shows the usage", operands[len(words)])
 	}
-	if len(words) > len(operands) {
+	if len(words) > len(operands) && !takesRest {
 		return nil, nil, fmt.Errorf("unexpected argument %q; put a command before the flags, and quote a value that has spaces", words[len(operands)])
 	}
 	fromEnvironment, warnings, err := daemon.fromEnvironment(environ)
@@ -175,7 +180,7 @@ func (c *Config) reconcile() error {
 		found     bool
 		name, why string
 	}{
-		{c.Front != nil, "upstream", "with -forward-auth the front server forwards"},
+		{c.Front != nil && !c.Members, "upstream", "with -forward-auth the front server forwards"},
 		{!hasTLSUpstream, "upstream-ca", "no upstream is https"},
 		{!hasTLSUpstream, "upstream-tls-name", "no upstream is https"},
 		{!hasSocket && !isSocket(c.Admin), "socket-mode", "no listener is a Unix socket"},

@@ -66,7 +66,7 @@ func (t table) fromArguments(args []string) (settings []setting, words []string,
 		if args[i] == "--" {
 			return settings, append(words, args[i+1:]...), nil
 		}
-		if !strings.HasPrefix(args[i], "-") {
+		if !strings.HasPrefix(args[i], "-") || args[i] == "-" {
 			words = append(words, args[i])
 			continue
 		}

@@ -117,6 +117,13 @@ func (c *Config) addTrusted(l textfile.Line) error {
 	return nil
 }
 
+func (c *Config) addGeo(l textfile.Line) error {
+	if c.Geo = append(c.Geo, l.Beside(strings.TrimPrefix(l.Text, "@"))); l.Text == "" {
+		return errors.New("the name of the file is missing")
+	}
+	return nil
+}
+
 func (c *Config) setLogLevel(l textfile.Line) error {
 	switch strings.ToLower(l.Text) {
 	case "warning":

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"powxy/internal/policy/crawler"
+	"powxy/internal/policy/geo"
 	"powxy/internal/policy/netlist"
 )
 
@@ -17,6 +18,8 @@ const (
 	onPath subject = iota
 	onHost
 	onNet
+	onASN
+	onCountry
 	onMethod
 	onQuery
 	onQueryKey
@@ -39,6 +42,8 @@ type condition struct {
 	paths    [][]string     // onPath, until they are put in the index
 	id       int            // onPath: in the index
 	lists    []*netlist.List
+	owners   []geo.Owner // each with only its ASN, or only its country
+	geo      *geo.DB
 	crawlers []*crawler.Crawler
 	verifier *crawler.Verifier
 	checks   []string
@@ -56,6 +61,10 @@ func (c *condition) test(r *Request, paths []string, hits []hit) verdict {
 		v = certain(c.match(r.Host))
 	case onNet:
 		v = certain(slices.ContainsFunc(c.lists, func(l *netlist.List) bool { return l.Contains(r.Addr) }))
+	case onASN:
+		v = certain(slices.Contains(c.owners, geo.Owner{ASN: c.geo.Lookup(r.Addr).ASN}))
+	case onCountry:
+		v = certain(slices.Contains(c.owners, geo.Owner{Country: c.geo.Lookup(r.Addr).Country}))
 	case onMethod:
 		v = c.testMethod(r)
 	case onQuery:

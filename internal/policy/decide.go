@@ -21,7 +21,7 @@ func (p *Policy) Decide(r *Request, buf []*Rule) []*Rule {
 	if !done {
 		found = append(found, p.catchAll())
 	}
-	decider := p.strictest(found)
+	decider := p.forMember(r, p.strictest(found))
 	for _, rule := range found {
 		switch {
 		case rule.Action == Require:

@@ -124,6 +124,10 @@ func suggestKey(key string, known []string) string {
 		key = "agent"
 	case "ip", "cidr", "addr", "address", "network", "client":
 		key = "net"
+	case "as", "autnum":
+		key = "asn"
+	case "geo", "geoip", "cc", "countrycode":
+		key = "country"
 	case "url", "uri":
 		key = "path"
 	case "challenge":

@@ -15,14 +15,14 @@ import (
 )
 
 func conditionNames() []string {
-	return []string{"host", "method", "path", "query", "header", "cookie", "agent", "net", "crawler", "passes"}
+	return []string{"host", "method", "path", "query", "header", "cookie", "agent", "net", "asn", "country", "crawler", "passes"}
 }
 
 func (c *compiler) parseCondition(t term, place string) (condition, error) {
 	cond := condition{name: t.name, negate: t.operator[0] == '!'}
 	cond.subject = map[string]subject{
 		"host": onHost, "method": onMethod, "path": onPath, "query": onQuery, "header": onHeader,
-		"cookie": onCookie, "agent": onAgent, "net": onNet, "crawler": onCrawler, "passes": onPasses,
+		"cookie": onCookie, "agent": onAgent, "net": onNet, "asn": onASN, "country": onCountry, "crawler": onCrawler, "passes": onPasses,
 	}[t.key]
 	switch {
 	case cond.subject == onQuery && t.name != "":
@@ -72,6 +72,8 @@ func (c *compiler) parseValues(cond *condition, value, place string) error {
 		err = cond.parseMethods(items)
 	case onNet:
 		err = c.parseNetworks(cond, items, place)
+	case onASN, onCountry:
+		err = c.parseOwners(cond, items)
 	case onCrawler:
 		err = c.parseCrawlers(cond, items)
 	}

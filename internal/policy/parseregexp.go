@@ -4,13 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
 
 func (c *condition) parseRegexp(t term) error {
 	switch {
-	case c.subject == onNet || c.subject == onCrawler || c.subject == onPasses:
+	case slices.Contains([]subject{onNet, onASN, onCountry, onCrawler, onPasses}, c.subject):
 		return fmt.Errorf("this takes no regular expression; write %s= or %s!=", t.key, t.key)
 	case t.value == "":
 		return errors.New(`the regular expression is missing; leave no space after "~"`)

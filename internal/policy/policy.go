@@ -20,6 +20,7 @@ import (
 
 	"powxy/internal/client/hosts"
 	"powxy/internal/policy/crawler"
+	"powxy/internal/policy/geo"
 	"powxy/internal/policy/netlist"
 	"powxy/internal/textfile"
 )
@@ -32,6 +33,8 @@ type Options struct {
 	Base       string          // "/git" when the site lives there: presets also match below it
 	Challenges map[string]bool // the names of all challenges, and whether each is silent
 	Difficulty int             // what a rule without difficulty= asks for, to tell which of two rules is harder
+	Members    string          // the silent challenge of -members, or ""
+	Geo        *geo.DB         // for asn= and country=, or nil
 	Resolver   *net.Resolver
 	Now        func() time.Time
 }
@@ -56,6 +59,10 @@ type Policy struct {
 	files      []netlist.File
 	base       string
 	difficulty int
+	geo        *geo.DB
+
+	members      *Rule // nil without -members
+	membersCheck string
 }
 
 // compiler holds what the rules of one Policy share.
@@ -68,7 +75,7 @@ type compiler struct {
 
 // Compile checks every rule and preset. An error starts with the place of the fault.
 func Compile(o Options) (*Policy, error) {
-	p := &Policy{base: strings.TrimSuffix(o.Base, "/"), difficulty: o.Difficulty}
+	p := &Policy{base: strings.TrimSuffix(o.Base, "/"), difficulty: o.Difficulty, geo: o.Geo}
 	c := &compiler{Options: o, policy: p, networks: map[string]*netlist.List{}}
 	named := lists{}
 	for _, line := range o.Lists {
@@ -92,6 +99,9 @@ func Compile(o Options) (*Policy, error) {
 	p.operator = p.newRuleSet(rules)
 	if err := c.addPresets(); err != nil {
 		return nil, err
+	}
+	if o.Members != "" {
+		p.addMembersRule(o.Members, places)
 	}
 	last := newRule("default", "built in", Challenge)
 	if _, taken := places[last.Name]; taken {
@@ -122,3 +132,6 @@ func (p *Policy) Hosts() []string { return p.hosts }
 
 // NetworkFiles returns the files that net= has read.
 func (p *Policy) NetworkFiles() []netlist.File { return p.files }
+
+// Geo returns the owners of addresses. Without -geo it is nil, which knows none.
+func (p *Policy) Geo() *geo.DB { return p.geo }

@@ -18,6 +18,7 @@ import (
 	"powxy/internal/config"
 	"powxy/internal/config/plan"
 	"powxy/internal/policy"
+	"powxy/internal/policy/geo"
 )
 
 // A Query is the request to explain.
@@ -88,6 +89,9 @@ func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url st
 	for _, rule := range rules[:last] {
 		lines = append(lines, describe(p.Rules.Rule(rule)))
 	}
+	if owners := p.Policy.Geo(); owners != nil {
+		lines = append(lines, describeOwner(q.addr, owners.Lookup(q.addr)))
+	}
 	_, err = fmt.Fprintln(out, strings.Join(append(lines, q.checks...), "\n"))
 	return err
 }
@@ -129,6 +133,23 @@ func describe(rule *admit.Rule) string {
 	}
 	if rule.HasExpect() {
 		line += " (an answer of a type that the rule does not expect is withheld)"
+	}
+	return line
+}
+
+func describeOwner(addr netip.Addr, owner geo.Owner) string {
+	line := fmt.Sprintf("owner of %s:", addr)
+	if owner == (geo.Owner{}) {
+		return line + " unknown"
+	}
+	if owner.ASN != 0 {
+		line += fmt.Sprintf(" asn=AS%d", owner.ASN)
+	}
+	if owner.Country != "" {
+		line += " country=" + owner.Country
+	}
+	if owner.Name != "" {
+		line += fmt.Sprintf(" name=%q", owner.Name)
 	}
 	return line
 }

@@ -1,7 +1,9 @@
 package plan
 
 import (
+	"fmt"
 	"powxy/internal/policy"
+	"powxy/internal/policy/geo"
 	"powxy/internal/policy/netlist"
 	"slices"
 )
@@ -15,8 +17,12 @@ func (p *Plan) compilePolicy(previous *Plan) (err error) {
 	if p.Config.Defense != nil {
 		difficulty = p.Config.Defense.Lowest()
 	}
+	owners, err := geo.Open(p.Config.Geo)
+	if err != nil {
+		return fmt.Errorf("-geo: %w", err)
+	}
 	p.Policy, err = policy.Compile(policy.Options{
-		Rules: p.Config.Rules, Presets: p.Config.Presets, Lists: p.Config.Lists, Base: p.Config.Base(),
+		Rules: p.Config.Rules, Presets: p.Config.Presets, Lists: p.Config.Lists, Base: p.Config.Base(), Members: p.membersCheck, Geo: owners,
 		Challenges: isSilent, Difficulty: difficulty, Resolver: p.Config.Resolver, Now: p.Services.Now,
 	})
 	if err == nil && previous.Policy != nil {
