@@ -125,8 +125,11 @@ func (d *daemon) start(cfg *config.Config) (err error) {
 	if err := d.apply(cfg); err != nil {
 		return err
 	}
-	state := func() monitor.State { return d.current.Load().plan.State(version) }
-	if err := d.listeners.Open(cfg, d, monitor.Handler(d.services.Monitor.Recorder, state)); err != nil {
+	var admin http.Handler
+	if cfg.Admin != "" || listen.HasAdminSocket() {
+		admin = d.services.Monitor.Handler(func() monitor.State { return d.current.Load().plan.State(version) })
+	}
+	if err := d.listeners.Open(cfg, d, admin); err != nil {
 		return err
 	}
 	if cfg.Demo {
@@ -181,6 +184,7 @@ func (d *daemon) apply(cfg *config.Config) error {
 	}
 	d.ring = ring
 	d.level.Set(cfg.LogLevel)
+	d.services.Monitor.Apply(next.MonitorSettings())
 	d.current.Store(newProxy(next, signer, form.Carrier{MAC: ring.MAC("form"), Store: d.services.Store, Memory: &d.forms}))
 	if running != nil {
 		time.AfterFunc(retireAfter, running.Close)

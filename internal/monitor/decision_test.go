@@ -13,7 +13,7 @@ import (
 func decision() Decision {
 	return Decision{
 		Time:   time.Date(2026, 3, 4, 6, 6, 7, 89e6, time.FixedZone("", 3600)),
-		Client: visitor(), Outcome: admit.Denied, Rule: "greedy", Method: "GET", Host: "forge.test", Path: "/o/r", Agent: "Bot/1 (x)",
+		Client: visitor().Origin.Addr, Outcome: admit.Denied, Rule: "greedy", Method: "GET", Host: "forge.test", Path: "/o/r", Agent: "Bot/1 (x)",
 	}
 }
 

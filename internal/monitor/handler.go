@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"path"
+	"strings"
 )
 
 //go:embed page
@@ -15,8 +17,11 @@ const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img
 
 // Handler serves /healthz, /metrics and, at /, the status page. All of it is
 // read-only. The page's URLs are relative, so it also works below a path.
-func Handler(r *Recorder, state func() State) http.Handler {
-	mux := http.NewServeMux()
+//
+// Requests are counted only if it has been called, which has to be before the first.
+func (m *Monitor) Handler(state func() State) http.Handler {
+	r, mux := m.Recorder, http.NewServeMux()
+	r.tables = newTables()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		// Requests are still served without the shared store, and failing here
 		// would take every instance out of service at once.
@@ -32,19 +37,19 @@ func Handler(r *Recorder, state func() State) http.Handler {
 	})
 	mux.HandleFunc("GET /status.json", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		json.NewEncoder(w).Encode(r.status(state()))
+		status := r.status(state())
+		status.Hints = m.hints.All()
+		json.NewEncoder(w).Encode(status)
 	})
 	// The types are spelled out because the system's own table may be wrong.
-	for _, file := range []struct{ route, name, mediaType string }{
-		{"/{$}", "index.html", "text/html; charset=utf-8"},
-		{"/status.css", "status.css", "text/css; charset=utf-8"},
-		{"/status.js", "status.js", "text/javascript; charset=utf-8"},
-		{"/plot.js", "plot.js", "text/javascript; charset=utf-8"},
-		{"/icon.svg", "icon.svg", "image/svg+xml"},
-	} {
-		mux.HandleFunc("GET "+file.route, func(w http.ResponseWriter, req *http.Request) {
-			w.Header().Set("Content-Type", file.mediaType)
-			http.ServeFileFS(w, req, page, "page/"+file.name)
+	types := map[string]string{
+		".html": "text/html; charset=utf-8", ".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml",
+	}
+	files, _ := page.ReadDir("page")
+	for _, file := range files {
+		mux.HandleFunc("GET /"+strings.Replace(file.Name(), "index.html", "{$}", 1), func(w http.ResponseWriter, req *http.Request) {
+			w.Header().Set("Content-Type", types[path.Ext(file.Name())])
+			http.ServeFileFS(w, req, page, "page/"+file.Name())
 		})
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {

@@ -31,7 +31,7 @@ func TestAdminRoutes(t *testing.T) {
 	} {
 		method, target, _ := strings.Cut(test.request, " ")
 		w := httptest.NewRecorder()
-		Handler(NewRecorder(nil), func() State { return test.state }).ServeHTTP(w, httptest.NewRequest(method, target, nil))
+		newMonitor().Handler(func() State { return test.state }).ServeHTTP(w, httptest.NewRequest(method, target, nil))
 		if w.Code != test.status || !strings.HasPrefix(w.Header().Get("Content-Type"), test.mediaType) || !strings.Contains(w.Body.String(), test.text) {
 			t.Errorf("%s: %d %v %.200q", test.request, w.Code, w.Header(), w.Body)
 		}

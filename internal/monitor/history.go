@@ -22,6 +22,11 @@ type reading struct {
 	solved, solveMicros     uint64
 	answers, upstreamMicros uint64
 	upstreamErrors          uint64
+	work                    [traffics]uint64 // microseconds
+
+	// These two are no counters. They describe the step that the reading ends.
+	load    loadSample
+	leaders leaders
 }
 
 // A history holds the reading taken as each step began, so that a request has
@@ -32,6 +37,11 @@ type history [steps]reading
 type tally struct {
 	Requests uint64 `json:"requests"`
 	KeptOff  uint64 `json:"keptOff"`
+}
+
+func (t *tally) add(other tally) {
+	t.Requests += other.Requests
+	t.KeptOff += other.KeptOff
 }
 
 // advance returns the present step. The first caller in a new step takes the readings.
@@ -45,8 +55,11 @@ func (r *Recorder) advance() int64 {
 	if last = r.step.Load(); step <= last {
 		return last
 	}
-	now := r.read()
+	now := r.read(last)
 	for s := max(last, step-steps) + 1; s <= step; s++ {
+		if s > last+1 {
+			now.leaders = leaders{} // nothing happened in the steps between
+		}
 		r.history[s%steps] = now
 		if s%stepsPerPeriod == 0 {
 			for _, rule := range r.rules {
@@ -58,11 +71,15 @@ func (r *Recorder) advance() int64 {
 	return step
 }
 
-// read needs the Recorder's mutex.
-func (r *Recorder) read() (now reading) {
+// read returns the reading at the end of a step. It needs the Recorder's mutex.
+func (r *Recorder) read(step int64) (now reading) {
+	now.load, now.leaders = sampleOf(r.settings.Load().loads()), r.tables.leaders(step)
 	for _, rule := range r.rules {
 		for o := range admit.Outcomes {
 			now.outcomes[o] += rule.outcomes[o].Load()
+		}
+		for t := range traffics {
+			now.work[t] += rule.work[t].Load()
 		}
 	}
 	for _, c := range r.challenges {
@@ -105,5 +122,5 @@ func (r *Recorder) lastHour() (first int64, readings []reading, rules []ranked) 
 		now, then := rule.total(), rule.marks[oldest%periods]
 		rules = append(rules, ranked{rule.name, tally{now.Requests - then.Requests, now.KeptOff - then.KeptOff}})
 	}
-	return first, append(readings, r.read()), rules
+	return first, append(readings, r.read(step)), rules
 }

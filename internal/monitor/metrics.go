@@ -8,10 +8,11 @@ import (
 	"strings"
 
 	"powxy/internal/admit"
+	"powxy/internal/load"
 )
 
 // metrics returns every count in Prometheus's text format. Label values come
-// from the configuration, never from a request.
+// from the configuration, but for the few that agentLabels lets through.
 func (r *Recorder) metrics(state State) []byte {
 	var e exposition
 	rules, challenges := r.handles()
@@ -33,6 +34,9 @@ func (r *Recorder) metrics(state State) []byte {
 	e.family("upstream_duration_seconds", "histogram", "Time until the upstream began its answer.")
 	e.histogram(r.upstream)
 	e.single("upstream_errors_total", "counter", "Requests that the upstream did not answer.", float64(r.upstreamErrors.Load()))
+
+	e.work(rules, r.heavyCohorts())
+	e.loads(r.settings.Load().loads())
 
 	e.single("store_entries", "gauge", "Entries in this instance's store.", float64(state.Store.Entries))
 	e.single("store_capacity", "gauge", "Entries that this instance's store can hold.", float64(state.Store.Capacity))
@@ -91,6 +95,35 @@ func (e *exposition) sites(all []Site) {
 	}
 	gauge("site_difficulty", "The site's present difficulty, in leading zero bits.", func(s Site) float64 { return float64(s.Difficulty) })
 	gauge("site_visitors", "Visitors counted in the site's defense window.", func(s Site) float64 { return float64(s.Visitors) })
+}
+
+func (e *exposition) work(rules []*Rule, cohorts []cohortShare) {
+	e.family("upstream_work_seconds_total", "counter", "The upstream's time, by the rule that decided and the kind of traffic.")
+	for _, rule := range rules {
+		for t := range traffics {
+			if micros := rule.work[t].Load(); micros > 0 {
+				e.sample("", float64(micros)/1e6, "rule", rule.name, "traffic", t.String())
+			}
+		}
+	}
+	e.family("cohort_work_ratio", "gauge", "A heavy cohort's share of the upstream's time in the last five minutes.")
+	for _, c := range cohorts {
+		e.sample("", c.share, "agent", c.agent, "traffic", c.traffic)
+	}
+}
+
+func (e *exposition) loads(all []load.Report) {
+	gauge := func(name, help string, value func(load.Report) float64) {
+		e.family(name, "gauge", help)
+		for _, l := range all {
+			e.sample("", value(l), "upstream", l.Upstream)
+		}
+	}
+	gauge("upstream_pressed", "1 while the upstream is pressed, 0 while it is calm.", func(l load.Report) float64 { return oneIf(l.Pressed) })
+	gauge("upstream_capacity", "Requests that the upstream works on at once without slowing down; 0 until that is known.", func(l load.Report) float64 { return l.Capacity })
+	gauge("upstream_price", "Extra difficulty for heavy cohorts, in bits.", func(l load.Report) float64 { return l.Price })
+	gauge("upstream_running", "Requests that the upstream is working on.", func(l load.Report) float64 { return float64(l.Running) })
+	gauge("upstream_waiting", "Requests that wait for their turn at the upstream.", func(l load.Report) float64 { return float64(l.Waiting) })
 }
 
 func (e *exposition) family(name, kind, help string) {

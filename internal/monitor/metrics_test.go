@@ -10,17 +10,18 @@ import (
 	"time"
 
 	"powxy/internal/admit"
+	"powxy/internal/load"
 	"powxy/internal/store"
 	"powxy/test/need"
 	"powxy/test/rig"
 )
 
 func busyMetrics() []byte {
-	r := NewRecorder(nil)
+	r := newRecorder(nil)
 	for o := range admit.Outcomes {
-		r.Request(r.Rule("blame"), o, visitor())
+		r.decided(visitor(), "blame", o)
 	}
-	r.Request(r.Rule("odd \"name\"\\\n\xff"), admit.Denied, visitor())
+	r.decided(visitor(), "odd \"name\"\\\n\xff", admit.Denied)
 	r.Rule("unused")
 	r.Challenge("unused")
 	pow := r.Challenge("pow")
@@ -28,12 +29,17 @@ func busyMetrics() []byte {
 		pow.Issued(bits)
 	}
 	for _, took := range []time.Duration{-time.Second, 500 * time.Millisecond, time.Hour} {
-		pow.Solved(took)
+		r.solved(visitor(), "pow", took)
 	}
 	pow.Failed()
 	r.Challenge("session").BackendError()
 	r.Upstream(1500*time.Microsecond, false)
 	r.Upstream(time.Minute, true)
+	r.worked(visitor(), "blame", admit.Grace, 3*time.Second)
+	r.worked(request(visitor().Origin.Addr, "a\"} 1\n\xff"), "blame", admit.Metered, time.Second)
+	r.settings.Store(&Settings{Loads: func() []load.Report {
+		return []load.Report{{Upstream: "http://forge", Pressed: true, Capacity: 2.5, Price: 1.5, Running: 3, Waiting: 7}}
+	}})
 	return r.metrics(State{
 		Version: "1.2.3",
 		Store:   store.Stats{Entries: 5, Capacity: 1_000_000, Evictions: 2, Errors: 3, Shared: true},
@@ -62,6 +68,15 @@ func TestMetricsSayWhatHappened(t *testing.T) {
 		`powxy_site_visitors{site="forge.test"} 1234`,
 		`powxy_upstream_duration_seconds_sum 0.0015`,
 		`powxy_upstream_errors_total 1`,
+		`powxy_upstream_work_seconds_total{rule="blame",traffic="paid"} 3`,
+		`powxy_upstream_work_seconds_total{rule="blame",traffic="unpaid"} 1`,
+		`powxy_cohort_work_ratio{agent="curl/8",traffic="paid"} 0.75`,
+		`powxy_cohort_work_ratio{agent="a\"} 1\\n\\xff",traffic="unpaid"} 0.25`,
+		`powxy_upstream_pressed{upstream="http://forge"} 1`,
+		`powxy_upstream_capacity{upstream="http://forge"} 2.5`,
+		`powxy_upstream_price{upstream="http://forge"} 1.5`,
+		`powxy_upstream_running{upstream="http://forge"} 3`,
+		`powxy_upstream_waiting{upstream="http://forge"} 7`,
 		`powxy_store_entries 5`,
 		`powxy_store_capacity 1000000`,
 		`powxy_store_evictions_total 2`,
@@ -79,7 +94,7 @@ func TestMetricsSayWhatHappened(t *testing.T) {
 }
 
 func TestPromtoolAcceptsTheMetrics(t *testing.T) {
-	for _, text := range [][]byte{busyMetrics(), NewRecorder(nil).metrics(State{})} {
+	for _, text := range [][]byte{busyMetrics(), newRecorder(nil).metrics(State{})} {
 		cmd := exec.Command(need.Tool(t, "promtool"), "check", "metrics")
 		cmd.Stdin = bytes.NewReader(text)
 		if output, err := cmd.CombinedOutput(); err != nil || len(output) > 0 {

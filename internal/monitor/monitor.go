@@ -8,7 +8,11 @@ import (
 
 	"powxy/internal/admit"
 	"powxy/internal/client"
+	"powxy/internal/load"
+	"powxy/internal/monitor/hint"
 	"powxy/internal/monitor/lograte"
+	"powxy/internal/policy"
+	"powxy/internal/policy/geo"
 )
 
 // A Monitor hears what becomes of requests, and counts and logs it. It outlives a reload.
@@ -17,14 +21,45 @@ type Monitor struct {
 
 	bounded   *slog.Logger
 	observed  *slog.Logger
-	addresses *AddressWatch
+	hints     *hint.List
+	addresses atomic.Pointer[hint.Addresses]
+	forges    atomic.Pointer[hint.Forges]
 	decisions atomic.Pointer[DecisionLog]
 }
 
 // New returns a monitor that writes to log. Trouble that strangers can cause goes to bounded.
 func New(log, bounded *slog.Logger, now func() time.Time) *Monitor {
-	return &Monitor{Recorder: NewRecorder(now), bounded: bounded, observed: lograte.PerMinute(600, log, now), addresses: NewAddressWatch(log)}
+	m := &Monitor{Recorder: NewRecorder(now), bounded: bounded, observed: lograte.PerMinute(600, log, now), hints: hint.NewList(log)}
+	m.Apply(Settings{})
+	return m
 }
+
+// Settings are what a monitor needs of the present configuration.
+type Settings struct {
+	Trust     client.Trust
+	Rules     []*policy.Rule
+	Upstreams []string             // their host patterns
+	Geo       *geo.DB              // nil without -geo
+	Loads     func() []load.Report // called every ten seconds on a request's way, so it must not wait
+}
+
+func (s *Settings) loads() []load.Report {
+	if s.Loads == nil {
+		return nil
+	}
+	return s.Loads()
+}
+
+// Apply puts settings to work. What was wrong with the old ones is judged anew.
+func (m *Monitor) Apply(s Settings) {
+	m.Recorder.settings.Store(&s)
+	m.addresses.Store(hint.WatchAddresses(m.hints, s.Trust))
+	m.forges.Store(hint.WatchForges(m.hints, s.Upstreams, s.Rules))
+	m.hints.Clear()
+}
+
+// counts reports whether anybody can ask for the counts.
+func (m *Monitor) counts() bool { return m.Recorder.tables != nil }
 
 // OpenDecisionLog opens the file anew, which is what logrotate needs. An empty path closes it.
 func (m *Monitor) OpenDecisionLog(path string, truncate bool) (err error) {
@@ -52,8 +87,10 @@ func (m *Monitor) Close() {
 // Decided takes the outcome of a request. With observed set it was forwarded whatever that is.
 func (m *Monitor) Decided(r *client.Request, a admit.Admission, observed bool) {
 	addr, path := r.Origin.Addr, r.Target.Path
-	m.addresses.See(addr, r.HTTP.Header)
-	m.Recorder.Request(m.Recorder.Rule(a.Rule.Name), a.Outcome, addr)
+	m.addresses.Load().See(r)
+	if m.counts() {
+		m.Recorder.decided(r, a.Rule.Name, a.Outcome)
+	}
 	if log := m.decisions.Load(); log != nil {
 		log.Write(Decision{
 			Time: r.Time, Client: addr, Method: r.HTTP.Method, Host: r.Host, Path: path, Agent: r.HTTP.UserAgent(),
@@ -66,16 +103,21 @@ func (m *Monitor) Decided(r *client.Request, a admit.Admission, observed bool) {
 }
 
 // Solved takes the first good answer to a challenge, and the time since that was issued.
-func (m *Monitor) Solved(_ *client.Request, challenge string, took time.Duration) {
-	m.Recorder.Challenge(challenge).Solved(took)
+func (m *Monitor) Solved(r *client.Request, challenge string, took time.Duration) {
+	if m.counts() {
+		m.Recorder.solved(r, challenge, took)
+	}
 }
 
 // Worked takes the upstream's time that a forwarded request took.
-func (m *Monitor) Worked(_ *client.Request, a admit.Admission, work time.Duration) {
-	m.Recorder.Rule(a.Rule.Name).work.Add(work.Microseconds())
+func (m *Monitor) Worked(r *client.Request, a admit.Admission, work time.Duration) {
+	if m.counts() {
+		m.Recorder.worked(r, a.Rule.Name, a.Outcome, work)
+	}
 }
 
 // Answered takes the head of the upstream's answer to r, and the time until it came.
-func (m *Monitor) Answered(_ *client.Request, _ *http.Response, took time.Duration) {
+func (m *Monitor) Answered(r *client.Request, res *http.Response, took time.Duration) {
 	m.Recorder.Upstream(took, false)
+	m.forges.Load().See(r, res)
 }

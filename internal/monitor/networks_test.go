@@ -18,10 +18,10 @@ func TestBusyNetworksStandOutFromACrowdOfOthers(t *testing.T) {
 		every  int
 	}{{"192.0.2.1", 5}, {"198.51.100.1", 20}, {"2001:db8::1", 50}}
 	for i := range 2 * crowd {
-		n.count(0, passerBy(i), true)
+		n.count(0, passerBy(i), tally{1, 1})
 		for _, b := range busy {
 			if i >= crowd && i%b.every == 0 { // they come when the table is long full
-				n.count(0, netip.MustParseAddr(b.client), false)
+				n.count(0, netip.MustParseAddr(b.client), tally{1, 0})
 			}
 		}
 	}
@@ -36,7 +36,7 @@ func TestBusyNetworksStandOutFromACrowdOfOthers(t *testing.T) {
 
 func TestAClientWithNoAddressIsNoNetwork(t *testing.T) {
 	n := newNetworks()
-	n.count(0, netip.Addr{}, true)
+	n.count(0, netip.Addr{}, tally{1, 1})
 	if rows := n.lastHour(0); len(rows) != 0 {
 		t.Errorf("got %v", rows)
 	}

@@ -1,19 +1,19 @@
 // Package monitor lets an operator see the proxy work. It counts what becomes of
 // requests in bounded memory, serves the counts as metrics and as a status
-// page, and writes the decision log.
+// page, says what to do about the traffic, and writes the decision log.
 //
 // It may import the steps of a request and store, and none of them imports it.
 package monitor
 
 import (
 	"maps"
-	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"powxy/internal/admit"
+	"powxy/internal/client"
 )
 
 // Names come from the configuration and outlive it, so reloads add up. Past
@@ -32,21 +32,23 @@ type Recorder struct {
 	upstream       *histogram
 	upstreamErrors atomic.Uint64
 	difficulty     *histogram
-	networks       networks
+	settings       atomic.Pointer[Settings]
+	tables         *tables      // nil without a status page
 	step           atomic.Int64 // the newest step of the history that has begun
 
 	mu         sync.Mutex
 	rules      map[string]*Rule
 	challenges map[string]*Challenge
 	history    history
+	labels     agentLabels
 }
 
 // A Rule counts the requests that one rule decided.
 type Rule struct {
 	name     string
 	outcomes [admit.Outcomes]atomic.Uint64
-	work     atomic.Int64   // microseconds of the upstream's time
-	marks    [periods]tally // its totals as each period began; guarded by the Recorder's mutex
+	work     [traffics]atomic.Uint64 // microseconds of the upstream's time
+	marks    [periods]tally          // its totals as each period began; guarded by the Recorder's mutex
 }
 
 // A Challenge counts what happens to one named challenge.
@@ -62,15 +64,16 @@ func NewRecorder(now func() time.Time) *Recorder {
 	if now == nil {
 		now = time.Now
 	}
-	return &Recorder{
+	r := &Recorder{
 		now:        now,
 		started:    now(),
 		upstream:   newHistogram(1e6, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60),
 		difficulty: newHistogram(1, 8, 12, 14, 16, 18, 20, 22, 24, 26, 28, 32, 40),
-		networks:   newNetworks(),
 		rules:      make(map[string]*Rule),
 		challenges: make(map[string]*Challenge),
 	}
+	r.settings.Store(new(Settings))
+	return r
 }
 
 // Rule returns the handle for a rule's name, the same one each time.
@@ -115,11 +118,29 @@ func byName[T any](known map[string]*T) []*T {
 	return sorted
 }
 
-// Request counts one request. It does not allocate.
-func (r *Recorder) Request(rule *Rule, o admit.Outcome, client netip.Addr) {
-	step := r.advance()
+// decided counts one request. Like worked and solved, it does not allocate.
+func (r *Recorder) decided(request *client.Request, name string, o admit.Outcome) {
+	step, rule, u := r.advance(), r.Rule(name), usage{tally: tally{Requests: 1}}
+	if !o.Forwarded() {
+		u.KeptOff = 1
+	}
 	rule.outcomes[o].Add(1)
-	r.networks.count(step/stepsPerPeriod, client, !o.Forwarded())
+	r.tables.networks.count(step/stepsPerPeriod, request.Origin.Addr, u.tally)
+	r.tables.add(step, request, r.settings.Load().Geo, rule.name, trafficOf(o), u)
+}
+
+// worked counts the upstream's time that a request took.
+func (r *Recorder) worked(request *client.Request, name string, o admit.Outcome, work time.Duration) {
+	step, rule, u := r.advance(), r.Rule(name), usage{Work: uint64(max(work.Microseconds(), 0))}
+	rule.work[trafficOf(o)].Add(u.Work)
+	r.tables.add(step, request, r.settings.Load().Geo, rule.name, trafficOf(o), u)
+}
+
+// solved counts a good answer, and the time since the challenge was issued.
+func (r *Recorder) solved(request *client.Request, challenge string, took time.Duration) {
+	step := r.advance()
+	r.Challenge(challenge).solves.observe(took.Microseconds())
+	r.tables.add(step, request, r.settings.Load().Geo, "", paid, usage{Solves: 1})
 }
 
 // Upstream records how long the upstream took to begin an answer, or that it gave none.
@@ -138,9 +159,6 @@ func (c *Challenge) Issued(bits int) {
 		c.difficulty.observe(int64(bits))
 	}
 }
-
-// Solved counts a good answer, and the time since the challenge was issued.
-func (c *Challenge) Solved(took time.Duration) { c.solves.observe(took.Microseconds()) }
 
 // Failed counts a refused answer.
 func (c *Challenge) Failed() { c.failed.Add(1) }

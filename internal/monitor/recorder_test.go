@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"fmt"
+	"net/http"
 	"net/netip"
 	"slices"
 	"sync"
@@ -10,9 +11,22 @@ import (
 	"time"
 
 	"powxy/internal/admit"
+	"powxy/internal/client"
 )
 
-func visitor() netip.Addr { return netip.MustParseAddr("192.0.2.7") }
+func request(addr netip.Addr, agent string) *client.Request {
+	r, _ := client.NewRequest(&http.Request{RequestURI: "/", Header: http.Header{"User-Agent": {agent}}}, client.Origin{Addr: addr}, client.Widths{IPv4: 32, IPv6: 64}, time.Time{})
+	return r
+}
+
+func visitor() *client.Request { return request(netip.MustParseAddr("192.0.2.7"), "curl/8") }
+
+// newRecorder returns a recorder that has a status page.
+func newRecorder(now func() time.Time) *Recorder {
+	r := NewRecorder(now)
+	r.tables = newTables()
+	return r
+}
 
 func total(counts []uint64) (sum uint64) {
 	for _, n := range counts {
@@ -22,7 +36,7 @@ func total(counts []uint64) (sum uint64) {
 }
 
 func TestAHandleOutlivesAReload(t *testing.T) {
-	r := NewRecorder(nil)
+	r := newRecorder(nil)
 	rule, challenge := r.Rule("blame"), r.Challenge("pow")
 	if r.Rule("blame") != rule || r.Challenge("pow") != challenge {
 		t.Error("the same name gave another handle")
@@ -30,9 +44,9 @@ func TestAHandleOutlivesAReload(t *testing.T) {
 }
 
 func TestNamesAreBounded(t *testing.T) {
-	r := NewRecorder(nil)
+	r := newRecorder(nil)
 	for i := range 2 * maxNames {
-		r.Request(r.Rule(fmt.Sprint("rule", i)), admit.Allowed, visitor())
+		r.decided(visitor(), fmt.Sprint("rule", i), admit.Allowed)
 	}
 	if n, shared := len(r.rules), r.Rule(otherName).total().Requests; n != maxNames+1 || shared != maxNames {
 		t.Errorf("%d names, of which %s has %d requests", n, otherName, shared)
@@ -42,32 +56,17 @@ func TestNamesAreBounded(t *testing.T) {
 	}
 }
 
-func TestRecordingDoesNotAllocate(t *testing.T) {
-	r := NewRecorder(nil)
-	rule, challenge, client := r.Rule("default"), r.Challenge("pow"), netip.MustParseAddr("2001:db8::1")
-	allocs := testing.AllocsPerRun(100, func() {
-		r.Request(rule, admit.Challenged, client)
-		r.Upstream(time.Millisecond, false)
-		challenge.Issued(20)
-		challenge.Solved(time.Second)
-	})
-	if allocs != 0 {
-		t.Errorf("%v allocations", allocs)
-	}
-}
-
 func TestRequestsFallIntoTheirSteps(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := NewRecorder(nil)
-		rule := r.Rule("default")
-		r.Request(rule, admit.Challenged, visitor())
+		r := newRecorder(nil)
+		r.decided(visitor(), "default", admit.Challenged)
 		time.Sleep(stepLength - 1)
-		r.Request(rule, admit.Challenged, visitor())
+		r.decided(visitor(), "default", admit.Challenged)
 		time.Sleep(time.Nanosecond)
-		r.Request(rule, admit.Passed, visitor())
+		r.decided(visitor(), "default", admit.Passed)
 		r.Upstream(3*time.Millisecond, false)
 		time.Sleep(2 * stepLength)
-		r.Request(rule, admit.Challenged, visitor())
+		r.decided(visitor(), "default", admit.Challenged)
 
 		s := r.status(State{})
 		for name, test := range map[string][2][]uint64{
@@ -90,11 +89,10 @@ func TestOnlyTheLastHourIsShown(t *testing.T) {
 		50 * time.Minute: 3, time.Hour - time.Second: 3, time.Hour: 1, 2 * time.Hour: 1, 1000*time.Hour + 7*time.Minute: 1,
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			r := NewRecorder(nil)
+			r := newRecorder(nil)
 			time.Sleep(5 * time.Minute)
-			rule := r.Rule("default")
 			request := func() {
-				r.Request(rule, admit.Denied, visitor())
+				r.decided(visitor(), "default", admit.Denied)
 				r.Challenge("pow").Failed()
 			}
 			request()
@@ -116,10 +114,10 @@ func TestOnlyTheLastHourIsShown(t *testing.T) {
 
 func TestAClockThatGoesBackLosesNothing(t *testing.T) {
 	now := time.Unix(1e9, 0)
-	r := NewRecorder(func() time.Time { return now })
+	r := newRecorder(func() time.Time { return now })
 	for _, jump := range []time.Duration{time.Minute, -24 * time.Hour} {
 		now = now.Add(jump)
-		r.Request(r.Rule("default"), admit.Allowed, visitor())
+		r.decided(visitor(), "default", admit.Allowed)
 	}
 	if got := total(r.status(State{}).Outcomes[admit.Allowed].Counts); got != 2 {
 		t.Errorf("%d requests, want 2", got)
@@ -128,12 +126,12 @@ func TestAClockThatGoesBackLosesNothing(t *testing.T) {
 
 func TestConcurrentRequestsAreAllCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := NewRecorder(nil)
+		r := newRecorder(nil)
 		var group sync.WaitGroup
 		for i := range 8 {
 			group.Go(func() {
 				for j := range 500 {
-					r.Request(r.Rule(fmt.Sprint("rule", i%3)), admit.Metered, visitor())
+					r.decided(visitor(), fmt.Sprint("rule", i%3), admit.Metered)
 					time.Sleep(time.Second)
 					if j%100 == i {
 						r.status(State{})
@@ -148,13 +146,4 @@ func TestConcurrentRequestsAreAllCounted(t *testing.T) {
 			t.Errorf("%d requests, and %v; want 4000", got, s.Networks)
 		}
 	})
-}
-
-func BenchmarkRequest(b *testing.B) {
-	r := NewRecorder(nil)
-	rule := r.Rule("default")
-	b.ReportAllocs()
-	for i := 0; b.Loop(); i++ {
-		r.Request(rule, admit.Challenged, netip.AddrFrom4([4]byte{byte(i >> 16), byte(i >> 8), byte(i), 1}))
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"powxy/internal/admit"
+	"powxy/internal/monitor/hint"
 	"powxy/internal/store"
 )
 
@@ -13,10 +14,11 @@ const busiestRows = 10
 
 // State is what the rest of the daemon knows at the moment of asking.
 type State struct {
-	Version string
-	Observe bool
-	Store   store.Stats
-	Sites   []Site
+	Version   string
+	Observe   bool
+	Estimated bool // a front server forwards, so cost= stands in for the upstream's time
+	Store     store.Stats
+	Sites     []Site
 }
 
 // A Site is the present level of one site, or of one captcha site.
@@ -29,10 +31,11 @@ type Site struct {
 // status is what the status page draws. Page and daemon ship together, so
 // unlike the metrics this layout may change.
 type status struct {
-	Version string  `json:"version"`
-	Observe bool    `json:"observe"`
-	Uptime  float64 `json:"uptime"` // seconds
-	Memory  uint64  `json:"memory"`
+	Version   string  `json:"version"`
+	Observe   bool    `json:"observe"`
+	Estimated bool    `json:"estimated"`
+	Uptime    float64 `json:"uptime"` // seconds
+	Memory    uint64  `json:"memory"`
 
 	// Each series has one value per step, the first beginning at From and the
 	// last still running at Now, both in Unix milliseconds.
@@ -46,6 +49,11 @@ type status struct {
 	Sites    []Site    `json:"sites"`
 	Rules    []ranked  `json:"rules"`
 	Networks []ranked  `json:"networks"`
+
+	Load   loadView    `json:"load"`
+	Work   workView    `json:"work"`
+	Recent recent      `json:"recent"`
+	Hints  []hint.Hint `json:"hints"`
 }
 
 type series struct {
@@ -55,9 +63,9 @@ type series struct {
 }
 
 type upstream struct {
-	Answers []uint64 `json:"answers"`
-	Micros  []uint64 `json:"micros"`
-	Errors  uint64   `json:"errors"`
+	Answers  []uint64 `json:"answers"`
+	Micros   []uint64 `json:"micros"`
+	Failures []uint64 `json:"failures"`
 }
 
 type solving struct {
@@ -82,38 +90,45 @@ type ranked struct {
 func (r *Recorder) status(state State) status {
 	first, readings, rules := r.lastHour()
 	then, now := readings[0], readings[len(readings)-1]
-	perStep := func(counter func(*reading) uint64) []uint64 {
-		values := make([]uint64, len(readings)-1)
-		for i := range values {
-			values[i] = counter(&readings[i+1]) - counter(&readings[i])
-		}
-		return values
-	}
+	step, settings := first+int64(len(readings))-2, r.settings.Load()
 	clock := r.now()
 	uptime := clock.Sub(r.started)
 	s := status{
-		Version: state.Version,
-		Observe: state.Observe,
-		Uptime:  uptime.Seconds(),
-		Memory:  residentMemory(),
-		From:    clock.Add(time.Duration(first)*stepLength - uptime).UnixMilli(),
-		Now:     clock.UnixMilli(),
-		Step:    stepLength.Milliseconds(),
+		Version:   state.Version,
+		Observe:   state.Observe,
+		Estimated: state.Estimated,
+		Uptime:    uptime.Seconds(),
+		Memory:    residentMemory(),
+		From:      clock.Add(time.Duration(first)*stepLength - uptime).UnixMilli(),
+		Now:       clock.UnixMilli(),
+		Step:      stepLength.Milliseconds(),
 		Upstream: upstream{
-			Answers: perStep(func(r *reading) uint64 { return r.answers }),
-			Micros:  perStep(func(r *reading) uint64 { return r.upstreamMicros }),
-			Errors:  now.upstreamErrors - then.upstreamErrors,
+			Answers:  perStep(readings, func(r *reading) uint64 { return r.answers }),
+			Micros:   perStep(readings, func(r *reading) uint64 { return r.upstreamMicros }),
+			Failures: perStep(readings, func(r *reading) uint64 { return r.upstreamErrors }),
 		},
 		Solving:  solving{now.issued - then.issued, now.solved - then.solved, now.failed - then.failed, now.solveMicros - then.solveMicros},
 		Store:    storeView{state.Store.Entries, state.Store.Capacity, state.Store.Shared, state.storeUp()},
 		Sites:    append([]Site{}, state.Sites...),
 		Rules:    busiest(rules),
-		Networks: busiest(r.networks.lastHour(r.step.Load() / stepsPerPeriod)),
+		Networks: busiest(r.tables.networks.lastHour(step / stepsPerPeriod)),
+		Load:     viewLoad(settings.loads(), readings),
+		Work:     viewWork(readings),
+		Recent:   r.tables.recent(step, readings, settings),
 	}
 	for o := range admit.Outcomes {
-		s.Outcomes = append(s.Outcomes, series{o.String(), !o.Forwarded(), perStep(func(r *reading) uint64 { return r.outcomes[o] })})
+		s.Outcomes = append(s.Outcomes, series{o.String(), !o.Forwarded(), perStep(readings, func(r *reading) uint64 { return r.outcomes[o] })})
 	}
 	return s
+}
+
+// perStep returns how much a counter grew from each reading to the next.
+func perStep(readings []reading, counter func(*reading) uint64) []uint64 {
+	values := make([]uint64, len(readings)-1)
+	for i := range values {
+		values[i] = counter(&readings[i+1]) - counter(&readings[i])
+	}
+	return values
 }
 
 // storeUp is false only for a shared store that cannot be reached.

@@ -7,9 +7,20 @@ import (
 	"powxy/internal/monitor"
 )
 
+// MonitorSettings returns what the monitor needs of the plan.
+func (p *Plan) MonitorSettings() monitor.Settings {
+	return monitor.Settings{
+		Trust: p.Config.Trust, Rules: p.Policy.Rules(), Upstreams: slices.Sorted(maps.Keys(p.Upstreams.All())),
+		Geo: p.Policy.Geo(), Loads: p.Rules.Load().Reports,
+	}
+}
+
 // State returns what the status page and the metrics show of the plan.
 func (p *Plan) State(version string) monitor.State {
-	return monitor.State{Version: version, Observe: p.Config.Observe, Store: p.Services.Store.Stats(), Sites: p.sites()}
+	return monitor.State{
+		Version: version, Observe: p.Config.Observe, Estimated: p.Config.Front != nil,
+		Store: p.Services.Store.Stats(), Sites: p.sites(),
+	}
 }
 
 // sites returns the present level of each site, for the status page.

@@ -10,6 +10,8 @@
  * @property {boolean} [stacked] areas on top of one another, in place of lines
  * @property {number} [top] the highest possible value, if there is one
  * @property {number} [cursor] a time to mark
+ * @property {boolean[]} [shaded] the values to give a background
+ * @property {number[]} [limit] a dashed line, left out where it would flatten the rest; NaN leaves a gap
  */
 
 const margin = { left: 52, right: 4, top: 8, bottom: 22 };
@@ -36,7 +38,8 @@ export function draw(svg, plot) {
   const bottom = box.height - margin.bottom;
   const layers = plot.stacked ? stack(plot.series) : plot.series;
   const highest = Math.max(0, ...layers.flatMap((layer) => layer.values.filter(Number.isFinite)));
-  const top = plot.top ?? (highest || 1);
+  const limit = (plot.limit ?? []).map((value) => (value <= 5 * highest ? value : NaN));
+  const top = plot.top ?? (Math.max(highest, ...limit.filter(Number.isFinite)) || 1);
   const tick = roundUp(top / (box.height > 160 ? 4 : 2));
   const ticks = Math.ceil(top / tick);
 
@@ -45,7 +48,11 @@ export function draw(svg, plot) {
   /** @param {number} value */
   const y = (value) => bottom - (value / (tick * ticks)) * (bottom - margin.top);
 
+  const xs = plot.edges.map(x);
   const parts = [];
+  if (plot.shaded?.includes(true)) {
+    parts.push(shape("path", { class: "shade", d: area(xs, plot.shaded.map((on) => (on ? margin.top : bottom)), bottom) }));
+  }
   for (let i = 0; i <= ticks; i++) {
     const level = Math.round(y(i * tick)) + 0.5;
     parts.push(shape("path", { class: "grid", d: `M${margin.left} ${level}H${right}` }));
@@ -57,7 +64,6 @@ export function draw(svg, plot) {
     parts.push(shape("text", { x: x(time), y: bottom + 16, "text-anchor": "middle" }, clock(time)));
   }
 
-  const xs = plot.edges.map(x);
   // The tallest area goes first and the others over it, which leaves no seams.
   for (const { name, values } of [...layers].reverse()) {
     const ys = values.map(y);
@@ -65,6 +71,7 @@ export function draw(svg, plot) {
       ? shape("path", { class: `area ${name}`, d: area(xs, ys, bottom) })
       : shape("path", { class: `trace ${name}`, d: line(xs, ys) }));
   }
+  if (limit.some(Number.isFinite)) parts.push(shape("path", { class: "limit", d: line(xs, limit.map(y)) }));
   if (plot.cursor !== undefined) {
     parts.push(shape("path", { class: "cursor", d: `M${x(plot.cursor)} ${margin.top}V${bottom}` }));
   }

@@ -1,0 +1,56 @@
+// Shows who and what is heaviest and busiest.
+
+import { agentName, duration, element, fill, find, perAddress, percent, trafficName, whole } from "./text.js";
+
+/** @typedef {import("./status.js").Row} Row */
+
+/** @param {[className: string, share: number][]} pieces */
+function bar(pieces) {
+  return element("td", "bar", element("div", "", ...pieces.map(([className, share]) => {
+    const span = element("span", className);
+    span.style.width = `${100 * (share || 0)}%`;
+    return span;
+  })));
+}
+
+/**
+ * @template T
+ * @param {string} selector @param {T[]} rows @param {string} empty what to say if there are none
+ * @param {(row: T) => (HTMLElement | string)[]} cells
+ */
+function table(selector, rows, empty, cells) {
+  const body = find(selector);
+  const colSpan = body.parentElement?.querySelector("tr")?.cells.length;
+  const made = rows.map((row) => element("tr", "", ...cells(row).map((cell) => (typeof cell === "string" ? element("td", "", cell) : cell))));
+  fill(body, made.length ? made : [element("tr", "", Object.assign(element("td", "", empty), { colSpan }))]);
+}
+
+/** @param {import("./status.js").Status} s */
+export function showTables(s) {
+  const { total, cohorts, rules, owners } = s.recent;
+  const none = "No requests in the last 5 minutes";
+  /** @param {Row} row */
+  const load = (row) => [
+    bar(["allowed", "unpaid", "paid"].map((traffic, i) => [`traffic-${traffic}`, row.split[i] / total.work])),
+    percent(row.work, total.work),
+    whole(row.requests),
+  ];
+  table("#cohorts", cohorts, none, (row) => [
+    element("td", "", element("bdi", "", agentName(row.name)), " ", element("i", `tag traffic-${row.traffic}`, trafficName(row.traffic ?? ""))),
+    ...load(row), percent(row.keptOff, row.requests), perAddress(row), row.solves ? percent(row.solves, total.solves) : "–",
+  ]);
+  table("#heavy-rules", rules, none, (row) => [
+    row.name, ...load(row), row.work ? duration(row.work / 1000 / Math.max(s.observe ? row.requests : row.requests - row.keptOff, 1)) : "–",
+  ]);
+  table("#owners", owners ?? [], owners ? "No requests from a known owner" : "Add -geo FILE to see which companies' networks the requests come from.",
+    (row) => [row.name, ...load(row), perAddress(row)]);
+
+  for (const [selector, rows] of Object.entries({ "#rules": s.rules, "#networks": s.networks })) {
+    table(selector, rows, "No requests in the last hour", ({ name, requests, keptOff }) => [
+      name,
+      bar([["forwarded", (requests - keptOff) / rows[0].requests], ["kept-off", keptOff / rows[0].requests]]),
+      whole(requests),
+      percent(keptOff, requests),
+    ]);
+  }
+}

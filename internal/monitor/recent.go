@@ -1,0 +1,132 @@
+package monitor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"powxy/internal/admit"
+	"powxy/internal/monitor/top"
+)
+
+const heaviestRows = 8
+
+// recent says where the upstream's time went in the last five minutes, and what to do about it.
+type recent struct {
+	Total     usage    `json:"total"`     // of all traffic
+	Strangers usage    `json:"strangers"` // of all that no allow rule admitted
+	Cohorts   []row    `json:"cohorts"`
+	Rules     []row    `json:"rules"`
+	Owners    []row    `json:"owners"` // null without -geo
+	Advice    []advice `json:"advice"`
+}
+
+// A row is a group, or those of its parts that are of some kinds of traffic.
+type row struct {
+	Name    string `json:"name"`              // printable
+	Traffic string `json:"traffic,omitempty"` // of a cohort
+	usage
+	Addresses uint64           `json:"addresses"` // an estimate
+	Split     [traffics]uint64 `json:"split"`     // of the work
+}
+
+func (g *group) row(name string, kinds ...traffic) row {
+	r := row{Name: name}
+	var addresses top.Distinct
+	for _, t := range kinds {
+		r.usage.add(g.parts[t].usage)
+		r.Split[t] = g.parts[t].Work
+		addresses.Merge(&g.parts[t].addresses)
+	}
+	r.Addresses = min(addresses.Count(), max(r.Requests, 1))
+	return r
+}
+
+// recent takes the readings of the last hour, which end with step.
+func (t *tables) recent(step int64, readings []reading, s *Settings) recent {
+	first := step - recentSteps + 1
+	agents := t.agents.groups(first, step)
+	view := recent{
+		Cohorts: shown(cohortRows(agents)),
+		Rules:   shown(wholeRows(t.rules.groups(first, step), printableName)),
+	}
+	view.Total, view.Strangers = recentUsage(readings)
+	var owners []*group
+	if s.Geo != nil {
+		owners = t.owners().groups(first, step)
+		view.Owners = shown(wholeRows(owners, ownerName))
+	}
+	view.Advice = advise(agents, owners, view.Strangers, s.Rules)
+	return view
+}
+
+// recentUsage is exact, whatever the tables had no room for.
+func recentUsage(readings []reading) (total, strangers usage) {
+	then, now := &readings[max(len(readings)-1-recentSteps, 0)], &readings[len(readings)-1]
+	var kinds [traffics]usage
+	for o := range admit.Outcomes {
+		n := now.outcomes[o] - then.outcomes[o]
+		kinds[trafficOf(o)].Requests += n
+		if !o.Forwarded() {
+			kinds[trafficOf(o)].KeptOff += n
+		}
+	}
+	kinds[paid].Solves = now.solved - then.solved
+	for t := range traffics {
+		kinds[t].Work = now.work[t] - then.work[t]
+		if total.add(kinds[t]); t != allowed {
+			strangers.add(kinds[t])
+		}
+	}
+	return total, strangers
+}
+
+// shown returns the heaviest rows. The busiest is always among them, though it may have been kept off altogether.
+func shown(rows []row) []row {
+	first := heaviest(rows, heaviestRows)
+	if len(rows) > heaviestRows {
+		if busiest := slices.MaxFunc(rows, func(a, b row) int { return cmp.Compare(a.Requests, b.Requests) }); !slices.Contains(first, busiest) {
+			first[heaviestRows-1] = busiest
+		}
+	}
+	return first
+}
+
+func cohortRows(agents []*group) (rows []row) {
+	for _, g := range agents {
+		for t := range traffics {
+			if g.parts[t].usage != (usage{}) {
+				r := g.row(printableName(g), t)
+				r.Traffic = t.String()
+				rows = append(rows, r)
+			}
+		}
+	}
+	return rows
+}
+
+func wholeRows(groups []*group, name func(*group) string) (rows []row) {
+	for _, g := range groups {
+		rows = append(rows, g.row(name(g), allowed, unpaid, paid))
+	}
+	return rows
+}
+
+// printableName spells out what could hide or reorder the text around it, and marks a name that was cut.
+func printableName(g *group) string {
+	name := strconv.Quote(g.name)
+	name = strings.ReplaceAll(name[1:len(name)-1], `\"`, `"`)
+	if len(g.name) == maxName {
+		name += "…"
+	}
+	return name
+}
+
+func ownerName(g *group) string {
+	if asn := uint32(g.id); asn != 0 {
+		return strings.TrimSpace(fmt.Sprintf("AS%d %s", asn, g.name))
+	}
+	return g.name
+}

@@ -1,0 +1,154 @@
+package monitor
+
+import (
+	"cmp"
+	"hash/maphash"
+	"slices"
+	"strings"
+	"sync"
+
+	"powxy/internal/admit"
+	"powxy/internal/client"
+	"powxy/internal/monitor/top"
+	"powxy/internal/policy/geo"
+)
+
+const (
+	recentSteps   = 30  // five minutes: what is going on now
+	groupsPerStep = 64  // that a breakdown has room for
+	maxName       = 256 // bytes; agents that differ only after these are one
+
+	// requestWeight is the work, in microseconds, that a request counts for when
+	// groups compete for room, so that a swarm which is kept off shows too.
+	requestWeight = 1000
+)
+
+// A traffic is one of the three kinds that the upstream's time goes to.
+type traffic uint8
+
+const (
+	allowed traffic = iota
+	unpaid
+	paid
+	traffics
+)
+
+func (t traffic) String() string { return [traffics]string{"allowed", "unpaid", "paid"}[t] }
+
+func trafficOf(o admit.Outcome) traffic {
+	switch o {
+	case admit.Allowed:
+		return allowed
+	case admit.Passed, admit.Grace:
+		return paid
+	}
+	return unpaid
+}
+
+// usage is what some requests came to.
+type usage struct {
+	tally
+	Work   uint64 `json:"work"` // microseconds of the upstream's time
+	Solves uint64 `json:"solves"`
+}
+
+func (u *usage) add(other usage) {
+	u.tally.add(other.tally)
+	u.Work += other.Work
+	u.Solves += other.Solves
+}
+
+// tables break the traffic down in the ways that the status page shows.
+type tables struct {
+	seed          maphash.Seed
+	networks      networks
+	agents, rules breakdown
+	owners        func() breakdown // made when first needed
+}
+
+func newTables() *tables {
+	return &tables{seed: maphash.MakeSeed(), networks: newNetworks(), agents: newBreakdown(), rules: newBreakdown(), owners: sync.OnceValue(newBreakdown)}
+}
+
+// add counts u for a request's agent, for its rule if it has one, and for the owner of its address if that is known.
+func (t *tables) add(step int64, r *client.Request, owners *geo.DB, rule string, kind traffic, u usage) {
+	address := maphash.Comparable(t.seed, r.Network.Addr().As16())
+	count := func(b breakdown, id uint64, name string) {
+		b.table.Add(step, groupKey{id, uint64(kind)}, 1+u.Work+requestWeight*(u.Requests+u.Solves), func(e *entry) {
+			if e.length == 0 {
+				e.length = copy(e.name[:], name)
+			}
+			e.usage.add(u)
+			e.addresses.Add(address)
+		})
+	}
+	var agent string
+	if values := r.HTTP.Header["User-Agent"]; len(values) > 0 {
+		agent = values[0][:min(len(values[0]), maxName)]
+	}
+	count(t.agents, maphash.String(t.seed, agent), agent)
+	if rule != "" {
+		count(t.rules, maphash.String(t.seed, rule), rule)
+	}
+	// An owner's id is its ASN. Where only the country is known, its letters stand above an ASN of 0.
+	if owner := owners.Lookup(r.Origin.Addr); owner.ASN != 0 {
+		count(t.owners(), uint64(owner.ASN), owner.Name)
+	} else if owner.Country != "" {
+		count(t.owners(), uint64(owner.Country[0])<<40|uint64(owner.Country[1])<<32, owner.Country)
+	}
+}
+
+// A breakdown holds the heaviest groups of each recent step, such as those of one
+// agent. It has no pointers, so the collector never reads it.
+type breakdown struct {
+	table *top.Table[groupKey, entry]
+}
+
+type groupKey struct{ id, traffic uint64 }
+
+type entry struct {
+	usage
+	length    int
+	name      [maxName]byte
+	addresses top.Distinct
+}
+
+func newBreakdown() breakdown {
+	return breakdown{top.NewTable[groupKey, entry](recentSteps, groupsPerStep)}
+}
+
+// A group is the requests of one agent, rule or owner over some steps.
+type group struct {
+	id    uint64
+	name  string
+	parts [traffics]part
+}
+
+type part struct {
+	usage
+	addresses top.Distinct
+}
+
+// groups adds up the steps from first to last.
+func (b breakdown) groups(first, last int64) []*group {
+	var groups []*group
+	byID := map[uint64]*group{}
+	b.table.Each(first, last, func(key groupKey, e *entry) {
+		g := byID[key.id]
+		if g == nil {
+			g = &group{id: key.id, name: string(e.name[:e.length])}
+			byID[key.id], groups = g, append(groups, g)
+		}
+		g.parts[key.traffic].add(e.usage)
+		g.parts[key.traffic].addresses.Merge(&e.addresses)
+	})
+	return groups
+}
+
+// heaviest sorts rows by work and then by requests, and returns the first n.
+func heaviest(rows []row, n int) []row {
+	slices.SortFunc(rows, func(a, b row) int {
+		return cmp.Or(cmp.Compare(b.Work, a.Work), cmp.Compare(b.Requests, a.Requests), strings.Compare(a.Name, b.Name), strings.Compare(a.Traffic, b.Traffic))
+	})
+	return append([]row{}, rows[:min(len(rows), n)]...)
+}
