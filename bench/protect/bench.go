@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/base64"
 	"fmt"
+	"runtime"
 	"testing"
 	"time"
 
@@ -86,6 +87,9 @@ func (b *bench) directCores(t testing.TB, a *attack) float64 {
 	if a.answered.Load() == 0 {
 		t.Fatal("with no powxy the swarm got nothing")
 	}
+	if cores < 0.6*float64(runtime.NumCPU()) {
+		fmt.Printf("(with no powxy the swarm takes only %.2f cores: other work is using them, or the forge can serve it all)\n", cores)
+	}
 	return cores
 }
 
@@ -134,7 +138,9 @@ func (b *bench) measure(t testing.TB, r row) {
 	}
 	b.note("%s", a)
 	b.note("%s", e)
-	b.printRow(r, e, max(0, cores-b.quietCores), direct, paid)
+	// Readers who are held up read less, and what they did not take must not excuse the swarm.
+	own := b.quietCores * float64(e.pagesRead()) / float64(b.quiet.pagesRead())
+	b.printRow(r, e, max(0, cores-own), direct, paid)
 }
 
 // note prints a line for -v.

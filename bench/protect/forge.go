@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"powxy/test/rig"
 )
@@ -17,7 +18,7 @@ import (
 type forge struct {
 	name, preset string
 	url          string
-	pid          int
+	server       *rig.Process
 	commits      []string // newest first
 
 	repository         string   // the path of its home page
@@ -27,7 +28,7 @@ type forge struct {
 	seeds              []string // where a crawl starts
 
 	remote       func(site string) string // of the small repository, with the right to push
-	dropArchives func()                   // empties the forge's cache of them
+	dropArchives func()                   // empties the forge's cache of them, if it has one
 }
 
 // smallCommits keeps git's own work, which shares the cores, out of the figures.
@@ -46,7 +47,7 @@ func startCgit(t testing.TB) *forge {
 	server := rig.Spawn(t, cmd)
 	server.WaitListening(addr)
 	return &forge{
-		name: "cgit", preset: "cgit", url: "http://" + addr, pid: server.PID(), commits: commits,
+		name: "cgit", preset: "cgit", url: "http://" + addr, server: server, commits: commits,
 		repository: "/r.git",
 		pages: below("/r.git", "/", "/tree/", "/tree/core", "/tree/"+busyFile, "/log/", "/commit/?id="+commits[3],
 			"/refs/", "/log/"+busyFile, "/diff/?id="+commits[40], "/blame/tests/file47.c"),
@@ -73,6 +74,32 @@ func serveCgit(t testing.TB, addr, root string) {
 	})))
 }
 
+func startGitea(t testing.TB) *forge {
+	large, small := t.TempDir(), t.TempDir()
+	commits := newHistory(t, large)
+	rig.NewGit(t).NewRepo(small, smallCommits)
+	gitea := rig.StartGitea(t)
+	token := gitea.NewUser("o")
+	gitea.NewRepo("o", "r", large)
+	gitea.NewRepo("o", "small", small)
+	const api = "/api/v1/repos/o/r"
+	at := "/src/commit/" + commits[1]
+	return &forge{
+		name: "gitea", preset: "gitea", url: gitea.URL, server: gitea.Process, commits: commits,
+		repository: "/o/r", api: api,
+		pages: below("/o/r", "", "/src/branch/main/core", "/src/branch/main/"+busyFile, "/commits/branch/main", "/commit/"+commits[3],
+			"/tags", "/issues", "/commits/branch/main/"+busyFile, "/commit/"+commits[40], "/blame/branch/main/tests/file47.c"),
+		archive: "/o/r/archive/" + lastTag + ".tar.gz",
+		raw:     "/o/r/raw/tag/" + lastTag + "/" + busyFile,
+		feed:    "/o/r/tags.atom",
+		seeds: append(below("/o/r", "", at, at+"/core", at+"/"+busyFile),
+			below(api, "/commits?limit=10", "/tags", "/contents?ref="+commits[1], "/contents/core?ref="+commits[1])...),
+
+		remote:       func(site string) string { return strings.Replace(site, "//", "//o:"+token+"@", 1) + "/o/small.git" },
+		dropArchives: func() { gitea.API("POST", "/admin/cron/delete_repo_archives", "") },
+	}
+}
+
 func below(prefix string, paths ...string) (targets []string) {
 	for _, path := range paths {
 		targets = append(targets, prefix+path)
@@ -80,5 +107,17 @@ func below(prefix string, paths ...string) (targets []string) {
 	return targets
 }
 
-// inAPI reports whether target belongs to the forge's API.
-func (f *forge) inAPI(target string) bool { return f.api != "" && strings.HasPrefix(target, f.api) }
+// cores waits, and returns how many cores the forge kept busy meanwhile.
+func (f *forge) cores(length time.Duration) float64 {
+	before, start := f.server.CPUWithChildren(), time.Now()
+	time.Sleep(length)
+	return ratio(f.server.CPUWithChildren()-before, time.Since(start))
+}
+
+// settle waits until the forge has worked off what a swarm left behind, and
+// drops the archives that it made, which the next swarm would get for nothing.
+func (f *forge) settle() {
+	for deadline := time.Now().Add(rig.Patience); f.cores(300*time.Millisecond) > 0.1 && time.Now().Before(deadline); {
+	}
+	f.dropArchives()
+}

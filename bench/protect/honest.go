@@ -69,6 +69,8 @@ type experience struct {
 	retried            samples // new programs, where they are allowed `curl --retry 3`
 }
 
+func (e *experience) pagesRead() int { return len(e.regular.pages.times) + len(e.newcomer.pages.times) }
+
 // honest are the site's own users. They keep to a timetable, so that they ask the
 // same of the forge in every row, and what they take can be subtracted.
 type honest struct {

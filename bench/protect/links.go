@@ -11,7 +11,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
+
+	"powxy/test/rig"
 )
 
 // A linkKind is a part of a forge, with its weight among a swarm's requests.
@@ -29,41 +30,43 @@ type links struct {
 	commit  *regexp.Regexp
 }
 
-const (
-	crawlRounds  = 3
-	crawlTimeout = time.Second
-)
+const crawlRounds = 3
 
 // crawl follows the forge's links within the repository. In each round it
-// fetches one link of every shape, and it drops the shapes that lead nowhere.
+// fetches one link of every shape that still brings new ones. Shapes that never
+// give a 200, such as forms' targets, are dropped.
 func crawl(f *forge) *links {
 	l := &links{commits: f.commits, commit: regexp.MustCompile(`[0-9a-f]{40}`), kinds: []*linkKind{
 		{name: "archives", pattern: regexp.MustCompile(`/(snapshot|archive)/`), weight: 3},
-		{name: "API calls", pattern: regexp.MustCompile(`^/api/`), weight: 3},
+		{name: "API listings", pattern: regexp.MustCompile(`^/api/.*/(commits|contents[^.]*)$`), weight: 2},
+		{name: "other API calls", pattern: regexp.MustCompile(`^/api/`), weight: 2},
 		{name: "raw files", pattern: regexp.MustCompile(`/(plain|raw|patch|rawdiff)/|\.(patch|diff)$`), weight: 3},
 		{name: "feeds", pattern: regexp.MustCompile(`[/.](atom|rss)(/|$)`), weight: 1},
 		{name: "pages", pattern: regexp.MustCompile(``), weight: 10},
 	}}
 	link := regexp.MustCompile(`["'](?:` + regexp.QuoteMeta(f.url) + `)?((?:/api/v1/repos)?` + regexp.QuoteMeta(f.repository) + `[/.?][^"'#\s<{]*)`)
-	client := &http.Client{Timeout: crawlTimeout, CheckRedirect: stayPut}
+	client := &http.Client{Timeout: rig.Patience, CheckRedirect: stayPut}
 	shapes, seen := map[string][]string{}, map[string]bool{}
-	visit := func(target string) (alive, quick bool) {
+	note := func(target string) {
+		if shape, ok := l.shape(f, target); ok && !seen[target] {
+			shapes[shape], seen[target] = append(shapes[shape], target), true
+		}
+	}
+	visit := func(target string) (alive bool) {
 		response, err := client.Get(f.url + target)
 		if err != nil {
-			return true, false
+			return false
 		}
 		defer response.Body.Close()
-		body, err := io.ReadAll(response.Body)
+		body, _ := io.ReadAll(response.Body)
 		for _, match := range link.FindAllStringSubmatch(string(body), -1) {
-			found := html.UnescapeString(strings.ReplaceAll(match[1], `\u0026`, "&"))
-			if shape, ok := l.shape(f, found); ok && !seen[found] {
-				shapes[shape], seen[found] = append(shapes[shape], found), true
-			}
+			note(html.UnescapeString(strings.ReplaceAll(match[1], `\u0026`, "&")))
 		}
-		return response.StatusCode == http.StatusOK, err == nil
+		return response.StatusCode == http.StatusOK
 	}
 
 	for _, seed := range f.seeds {
+		note(seed)
 		visit(seed)
 	}
 	random, alive, done := rand.New(rand.NewPCG(2, 2)), map[string]bool{}, map[string]bool{}
@@ -71,8 +74,8 @@ func crawl(f *forge) *links {
 		for _, shape := range slices.Sorted(maps.Keys(shapes)) {
 			if !done[shape] {
 				known := len(seen)
-				ok, quick := visit(shapes[shape][random.IntN(len(shapes[shape]))])
-				alive[shape], done[shape] = alive[shape] || ok, !quick || len(seen) == known
+				ok := visit(shapes[shape][random.IntN(len(shapes[shape]))])
+				alive[shape], done[shape] = alive[shape] || ok, len(seen) == known
 			}
 		}
 	}

@@ -36,7 +36,7 @@ func main() {
 	if os.Getenv(cgitVariable) != "" {
 		rig.Program(func(t testing.TB) { serveCgit(t, os.Args[1], os.Args[2]) })
 	}
-	forges := map[string]func(testing.TB) *forge{"cgit": startCgit}
+	forges := map[string]func(testing.TB) *forge{"cgit": startCgit, "gitea": startGitea}
 	var o options
 	flag.DurationVar(&o.length, "time", 15*time.Second, "how long each row is counted, at least "+shortest.String())
 	flag.BoolVar(&o.verbose, "v", false, "print powxy's log, and each second the forge's cores and powxy's state")
