@@ -56,6 +56,7 @@ func TestAClaimHoldsOnlyIfDNSConfirmsItBothWays(t *testing.T) {
 		{"lookalike domain", client, googlebot, "crawl.notgooglebot.com", client, false},
 		{"domain as a label", client, googlebot, "crawl.googlebot.com.example.org", client, false},
 		{"a customer's machine", client, googlebot, "1.bc.googleusercontent.com", client, false},
+		{"a fetcher that users trigger", client, googlebot, "google-proxy-192-0-2-1.google.com", client, false},
 		{"another engine's machine", client, bingbot, "crawl-1.googlebot.com", client, false},
 		{"an engine that is not listed", client, "Applebot/0.1", "1.applebot.apple.com", client, false},
 	} {
@@ -125,11 +126,22 @@ func TestASilentServerVerifiesNobody(t *testing.T) {
 	}
 }
 
+func TestOnlyACompanysCrawlingMachinesCount(t *testing.T) {
+	for name, hosts := range map[string][2]string{
+		"google": {"geo-crawl-1.geo.googlebot.com", "rate-limited-proxy-1.google.com"}, "yandex": {"1.spider.yandex.com", "translate.yandex.net"},
+		"baidu": {"baiduspider-1.crawl.baidu.com", "fanyi.baidu.com"}, "naver": {"crawl.1.web.naver.com", "papago.naver.com"},
+	} {
+		if c, _ := Find(name); !c.owns(hosts[0]) || c.owns(hosts[1]) {
+			t.Errorf("%s should own the first of %q only", name, hosts)
+		}
+	}
+}
+
 func TestOneAddressCausesFewQueries(t *testing.T) {
 	f := newFixture(t)
 	var names []string
 	for i := range 10 {
-		names = append(names, fmt.Sprintf("%d.google.com", i))
+		names = append(names, fmt.Sprintf("%d.googlebot.com", i))
 	}
 	f.dns.PTR(client, names...)
 	f.verify(client, googlebot)

@@ -23,18 +23,19 @@ func known() []*Crawler {
 		}
 		return c
 	}
-	// Not googleusercontent.com: those are the machines of Google's customers.
+	// The narrowest domain of each. A company's main one also holds its translators, proxies
+	// and other fetchers, which anybody can send here, and googleusercontent.com its customers.
 	return []*Crawler{
-		define("google", "googlebot google-inspectiontool", "googlebot.com google.com"),
+		define("google", "googlebot google-inspectiontool", "googlebot.com"),
 		define("bing", "bingbot msnbot", "search.msn.com"),
 		define("apple", "applebot", "applebot.apple.com"),
-		define("yandex", "yandex", "yandex.ru yandex.net yandex.com"),
-		define("baidu", "baiduspider", "baidu.com baidu.jp"),
+		define("yandex", "yandex", "spider.yandex.ru spider.yandex.net spider.yandex.com"),
+		define("baidu", "baiduspider", "crawl.baidu.com crawl.baidu.jp"),
 		define("yahoo", "slurp", "crawl.yahoo.net"),
 		define("seznam", "seznambot", "seznam.cz"),
 		define("qwant", "qwant", "qwant.com"),
 		define("mojeek", "mojeekbot", "mojeek.com"),
-		define("naver", "yeti/", "naver.com"),
+		define("naver", "yeti/", "web.naver.com"),
 		define("petal", "petalbot", "petalsearch.com aspiegel.com"),
 		define("commoncrawl", "ccbot", "crawl.commoncrawl.org"),
 		define("archive", "archive.org_bot", "archive.org"),
