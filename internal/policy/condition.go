@@ -51,6 +51,9 @@ type condition struct {
 
 // test takes the readings of the path, and what the index found for them.
 func (c *condition) test(r *Request, paths []string, hits []hit) verdict {
+	if r.anyQuery && (c.subject == onQuery || c.subject == onQueryKey) || r.anyMethod && c.subject == onMethod {
+		return maybe
+	}
 	var v verdict
 	switch c.subject {
 	case onPath:
@@ -129,6 +132,9 @@ func (c *condition) testPathRegexp(paths []string) verdict {
 	return t.verdict
 }
 
+// maxOverrides bounds how often one header may replace the method before it counts as any.
+const maxOverrides = 4
+
 // testMethod knows that HEAD does the work of GET, and that many frameworks
 // let a header or the key "_method" replace the method.
 func (c *condition) testMethod(r *Request) verdict {
@@ -142,6 +148,9 @@ func (c *condition) testMethod(r *Request) verdict {
 	}
 	add(r.Method)
 	for _, name := range [...]string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"} {
+		if len(r.Header[name]) > maxOverrides {
+			return maybe
+		}
 		for _, method := range r.Header[name] {
 			add(strings.ToUpper(method))
 		}

@@ -10,6 +10,10 @@ import (
 // and then the one rule that decides. It does not allocate for a plainly
 // written request.
 func (p *Policy) Decide(r *Request, buf []*Rule) []*Rule {
+	if len(r.RawQuery) > maxQueryBytes {
+		unread := withoutQuery(*r)
+		r = &unread
+	}
 	var pathBuf [1]string
 	var foundBuf [8]*Rule
 	paths := readPath(pathBuf[:0], r.RawPath)

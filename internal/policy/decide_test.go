@@ -41,12 +41,22 @@ func TestASecondChallengeIsDemandedButNotCharged(t *testing.T) {
 	}
 }
 
-func TestAPathWithTooManyReadingsMeetsTheStrictestRule(t *testing.T) {
+func TestAPathPastTheLimitsMeetsTheStrictestRule(t *testing.T) {
 	wantRules(t, compile(t, options(none, "open allow path=/open/**", "closed deny path=/closed", "posts drop method=POST")), map[string]string{
-		"/open/" + strings.Repeat("a/", 30000):                               "open",
+		"/open/" + strings.Repeat("a", maxPathBytes-6):                       "open",
+		"/open/" + strings.Repeat("a", maxPathBytes-5):                       "closed",
+		"/open/" + strings.Repeat("a/", maxSegments-1):                       "closed",
+		"/open/" + strings.Repeat("a%2F", maxSegments):                       "closed",
+		"/open/" + strings.Repeat("a/", maxSegments-2):                       "open",
 		"/open/" + strings.Repeat("a%2Fb;c", 8000):                           "closed",
 		`/open/1/2/3/4/5/6/a%2Fb/%2541/c\d/e;f//g/../h%00i/j%2F..%2Fk#l/./m`: "closed",
 	})
+}
+
+func TestAQueryPastTheLimitMayMeanAnything(t *testing.T) {
+	p := compile(t, options(none, "posts drop method=POST", "closed deny path=/a query.k=v", "open allow"))
+	longest := "?" + strings.Repeat("x", maxQueryBytes)
+	wantRules(t, p, map[string]string{"/a" + longest: "open", "/a" + longest + "x": "closed", "/b" + longest + "x": "open", "/b" + longest + "&_method=post": "posts"})
 }
 
 // respell writes a path in another way that some server takes for the same.
@@ -200,6 +210,12 @@ func BenchmarkDecide(b *testing.B) {
 	run("gitlab-ten-times-the-rules", options("gitlab", more...), everyday("gitlab")...)
 	run("gitlab-search-engines", options("gitlab,search-engines"), everyday("gitlab")...)
 	run("gitlab-escaped", options("gitlab"), request("/api/v4/projects/g%2Fp/repository/files/a%2Fb/raw"))
-	run("gitlab-longest-path", options("gitlab"), request(strings.Repeat("/-/tree/raw/x.git", 3500)))
-	run("gitlab-most-readings", options("gitlab"), request(strings.Repeat("/-/tree/x.git", 70)+`/a%2Fb/c\d/e;f//g/../h`))
+	run("gitlab-60kB-path", options("gitlab"), request(strings.Repeat("/-/tree/raw/x.git", 3500)))
+	run("gitlab-most-segments", options("gitlab"), request(strings.Repeat("/-/tree/raw/x.git", maxSegments/4)))
+	for _, preset := range []string{"gitweb", "cgit", "gitlab"} {
+		run(preset+"-longest-segments", options(preset), request("/r.git/tree"+strings.Repeat("/"+strings.Repeat("x", 2000), 4)+"%2F"))
+		run(preset+"-60kB-query", options(preset), request("/r.git/tree/x?url="+strings.Repeat("/atom&url=/plain", 3700)))
+		run(preset+"-60kB-query-deep-path", options(preset), request(strings.Repeat("/", 600)+"?"+strings.Repeat("a&", 30000)))
+	}
+	run("gitlab-most-readings", options("gitlab"), request(strings.Repeat("/-/tree/x.git", 2)+`/a%2Fb/c\d/e;f//g/../h`))
 }

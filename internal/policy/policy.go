@@ -48,6 +48,9 @@ type Request struct {
 	Header            http.Header
 	Addr              netip.Addr
 	Checks            interface{ Passes(challenge string) bool }
+
+	// In place of a query that is too long to read for each condition.
+	anyQuery, anyMethod bool
 }
 
 // A Policy is safe for concurrent use.

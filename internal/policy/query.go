@@ -5,6 +5,17 @@ import (
 	"strings"
 )
 
+// maxQueryBytes bounds the time that a decision takes. A longer query may mean anything.
+const maxQueryBytes = 8 << 10
+
+func withoutQuery(r Request) Request {
+	for range queryValues(r.RawQuery, "_method", true) {
+		r.anyMethod = true
+	}
+	r.RawQuery, r.anyQuery = "", true
+	return r
+}
+
 func (c *condition) testQueryKey(query string) verdict {
 	if query == "" {
 		return no

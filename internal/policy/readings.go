@@ -10,15 +10,21 @@ const (
 	keptSlash = "%2F"
 
 	// No honest client comes near these. Past them a path may mean anything.
+	// They bound the time that a decision takes, so the last two count all readings together.
+	maxPathBytes    = 8 << 10
 	maxReadings     = 48
-	maxReadingBytes = 32 << 10
+	maxReadingBytes = 16 << 10
+	maxSegments     = 512
 )
 
 // readPath appends every path that some upstream would take raw for. It returns
-// nothing if there are too many.
+// nothing past the limits.
 func readPath(paths []string, raw string) []string {
 	if raw == "" {
 		raw = "/"
+	}
+	if len(raw) > maxPathBytes || strings.Count(raw, "/") > maxSegments {
+		return nil
 	}
 	paths = append(paths, raw)
 	if isPlain(raw) {
@@ -34,10 +40,15 @@ func readPath(paths []string, raw string) []string {
 }
 
 func branch(paths []string, steps ...func(string) string) []string {
+	bytes, segments := 0, 0
+	for _, path := range paths {
+		bytes, segments = bytes+len(path), segments+strings.Count(path, "/")
+	}
 	for _, step := range steps {
 		for _, path := range paths {
 			if other := step(path); !slices.Contains(paths, other) {
-				if len(paths) == maxReadings || len(paths)*len(path) > maxReadingBytes {
+				bytes, segments = bytes+len(other), segments+strings.Count(other, "/")
+				if len(paths) == maxReadings || bytes > maxReadingBytes || segments > maxSegments {
 					return nil
 				}
 				paths = append(paths, other)
