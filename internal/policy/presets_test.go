@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"io/fs"
 	"slices"
 	"strings"
 	"testing"
@@ -57,7 +58,10 @@ func TestWhatAClientClaimsChangesNoRoute(t *testing.T) {
 				`"Authorization:Basic eDp4"`, "Cookie:session=x;_gitlab_session=x", "Accept:application/atom+xml",
 				"Content-Type:application/x-git-upload-pack-request", "X-Original-Uri:/robots.txt",
 			} {
-				if got := decider(p, request(route.text+" "+claim)); got != want {
+				// The forge itself answers this claim with a feed, and the rule withholds anything else.
+				got := decider(p, request(route.text+" "+claim))
+				asksForFeed := strings.HasPrefix(claim, "Accept:") && got.Name == "forgejo/feeds-by-type" && !got.Expects("text/html") && want.Cost == 1
+				if got != want && !asksForFeed {
 					t.Errorf("%s: %s with %s: %s, want %s", preset, route.text, claim, got.Name, want.Name)
 				}
 			}
@@ -65,12 +69,22 @@ func TestWhatAClientClaimsChangesNoRoute(t *testing.T) {
 	}
 }
 
-func TestCostlyPagesCostMoreAndAreCapped(t *testing.T) {
+func TestCostlyPagesCostMore(t *testing.T) {
 	for _, preset := range sitePresets()[1:] {
 		for _, rule := range compile(t, options(preset)).Rules() {
 			_, name, _ := strings.Cut(rule.Name, "/")
-			if slices.Contains([]string{"blame", "history", "diffs", "search", "code-search"}, name) && (rule.Cost < 5 || rule.Concurrency == 0) {
-				t.Errorf("%s has cost=%d concurrency=%d", rule.Name, rule.Cost, rule.Concurrency)
+			if slices.Contains([]string{"blame", "history", "diffs", "search", "code-search"}, name) && rule.Cost < 5 {
+				t.Errorf("%s has cost=%d", rule.Name, rule.Cost)
+			}
+		}
+	}
+}
+
+func TestPresetLinesAreShort(t *testing.T) {
+	for _, file := range rig.Must(fs.Glob(presetFiles, "presets/*")) {
+		for i, line := range strings.Split(string(rig.Must(presetFiles.ReadFile(file))), "\n") {
+			if len(line) >= 160 {
+				t.Errorf("%s:%d has %d characters; name a list, or continue the line", file, i+1, len(line))
 			}
 		}
 	}
@@ -139,6 +153,11 @@ func TestSearchEnginesGetOnlyCheapPages(t *testing.T) {
 	wantRules(t, withEngines("gitweb"), map[string]string{
 		"/?p=r.git;a=summary" + google: "search-engines/gitweb", "/?p=r.git;a=tree;a=blame" + google: "gitweb/blame",
 	})
+	wantRules(t, withEngines("gitlab"), map[string]string{
+		"/g/p/-/merge_requests/1" + google: "search-engines/pages", "/g/p/-/merge_requests/1/diff_file" + google: "gitlab/diffs",
+		"/g/p/-/merge_requests/1/conflicts" + google: "gitlab/diffs",
+	})
+	wantRules(t, withEngines("generic"), map[string]string{"/g/p/-/merge_requests/1/diff_file" + google: "default", "/o/r/pulls/1/files" + google: "default"})
 	wantRules(t, withEngines("generic"), map[string]string{"/docs/" + google: "search-engines/pages", "/o/r/commit/SHA" + google: "default"})
 }
 

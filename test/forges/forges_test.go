@@ -1,4 +1,4 @@
-// Package forges_test puts the presets in front of Debian's real cgit and gitweb.
+// Package forges_test puts the presets in front of the real cgit, gitweb and Gitea.
 package forges_test
 
 import (
@@ -47,6 +47,20 @@ func forges() map[string]forge {
 	}
 }
 
+// wantFiles fetches each target as `curl -L` does, so every hop has to be open.
+func wantFiles(t *testing.T, machine *rig.Client, files map[string]string) {
+	t.Helper()
+	for target, part := range files {
+		got := machine.Get(target)
+		for hops := 0; got.StatusCode/100 == 3 && hops < 5; hops++ {
+			got = machine.Get(rig.Must(got.Location()).RequestURI())
+		}
+		if got.StatusCode != http.StatusOK || !strings.Contains(got.Text, part) {
+			t.Errorf("%s ends at %s with %d and %.200q", target, got.Request.URL, got.StatusCode, got.Text)
+		}
+	}
+}
+
 func TestRealForges(t *testing.T) {
 	for name, f := range forges() {
 		t.Run(name, func(t *testing.T) {
@@ -60,11 +74,7 @@ func TestRealForges(t *testing.T) {
 			}
 			machine, reader := daemon.Client(), daemon.Client(rig.Navigation)
 			reader.Pass("/")
-			for target, part := range f.files {
-				if got := machine.Want(http.StatusOK, target).Text; !strings.Contains(got, part) {
-					t.Errorf("%s holds %.200q", target, got)
-				}
-			}
+			wantFiles(t, machine, f.files)
 			for target, part := range f.pages {
 				machine.Challenge(target)
 				if got := reader.Want(http.StatusOK, target).Text; !strings.Contains(got, part) {
