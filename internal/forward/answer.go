@@ -19,12 +19,18 @@ func IsShareable(h http.Header) bool {
 // ForbidCaching makes an answer fit to carry one client's cookie. CDNs and
 // nginx let headers of their own overrule Cache-Control, so those go.
 func ForbidCaching(h http.Header) {
+	shareable := IsShareable(h)
 	for name := range h {
 		if strings.HasSuffix(name, "-Cache-Control") || name == "Surrogate-Control" || name == "X-Accel-Expires" || name == "Expires" {
 			delete(h, name)
 		}
 	}
-	h.Set("Cache-Control", "private, no-store")
+	// A browser forgets what was typed into a no-store page, so that is kept for one that invited caches.
+	if shareable || strings.Contains(strings.ToLower(h.Get("Cache-Control")), "no-store") {
+		h.Set("Cache-Control", "private, no-store")
+	} else {
+		h.Set("Cache-Control", "private, no-cache")
+	}
 }
 
 // HasContent reports whether res is a success that gives the client something.

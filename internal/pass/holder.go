@@ -11,6 +11,8 @@ type Holder struct {
 	Pass  Pass
 	// HasForeignCookie is set if its cookie of the common name is another instance's.
 	HasForeignCookie bool
+	// HasAnswered is set if it sent an answer in a cookie, which its pass replaces.
+	HasAnswered bool
 }
 
 // IsAt reports whether a grant or token for host is good where the holder is.
