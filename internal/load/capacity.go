@@ -2,7 +2,6 @@ package load
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 )
 
@@ -12,16 +11,16 @@ import (
 const (
 	levels     = 25 // of crowds: two to each doubling
 	candidates = 49 // four to each doubling; the last is as good as no limit
-	maxKinds   = 512
+	maxKinds   = 256
 
 	cellSize = 256 // requests, past which a cell forgets the older ones
 	// What the crowded levels say is soon out of date. A kind's least crowded level is its yardstick, and lasts.
-	evidenceLasts, yardstickLasts = 20, 900
+	evidenceLasts, yardstickLasts = 45, 900
 	// Noise is not independent, so no level's mean is trusted to better than this.
 	precision = 0.1
 
 	// Candidates are told apart by their deviance, which is chi-squared for chance alone.
-	refuted, outdated, certain = 9, 4, 14
+	doubtful, refuted, certain = 2, 9, 14
 	// A slowdown smaller than this may as well be the network's or our own.
 	leastSlowdown = 1.4
 )
@@ -38,16 +37,28 @@ type kind struct {
 type cell struct {
 	count, squares float64
 	usage
+	work works
 }
+
+// works holds a time for each candidate.
+type works [candidates]float64
 
 func (c *cell) scale(by float64) {
-	*c = cell{c.count * by, c.squares * by, usage{c.wait * by, c.share * by}}
+	c.count, c.squares, c.usage = c.count*by, c.squares*by, usage{c.wait * by, c.share * by}
+	for i := range c.work {
+		c.work[i] *= by
+	}
 }
 
+// A row has the cells of one kind by level, nil where there are none.
+type row [levels]*cell
+
 type learner struct {
-	kinds map[kind]*[levels]cell
-	fresh int // requests since the last fit
-	added int
+	kinds   map[kind]*row
+	fresh   int        // requests since the last fit
+	ordered int        // samples ever taken in order
+	windows [2]*window // the newer first
+	pending []*sample  // in the order in which they started
 
 	capacity float64 // 0 until a slowdown has been seen
 	fit      fit
@@ -62,7 +73,7 @@ type fit struct {
 }
 
 func newLearner() learner {
-	return learner{kinds: map[kind]*[levels]cell{}, fit: fit{least: 1}}
+	return learner{kinds: map[kind]*row{}, windows: [2]*window{{}, {}}, fit: fit{least: 1}}
 }
 
 func candidate(i int) float64 { return math.Exp2(float64(i) / 4) }
@@ -71,58 +82,63 @@ func (f *fit) excess(capacity float64) float64 {
 	return f.deviance[min(int(math.Round(4*math.Log2(capacity))), candidates-1)] - f.lowest
 }
 
-func (l *learner) add(k kind, crowdAtStart float64, u usage) {
-	// Whether those who came later slowed it depends on how the upstream queues.
-	if u.crowd() > 2*crowdAtStart+0.5 || u.wait <= 0 {
-		return
-	}
-	row := l.kinds[k]
-	if row == nil {
+func (l *learner) add(k kind, crowd float64, u usage, work *works) {
+	if l.kinds[k] == nil {
 		if len(l.kinds) >= maxKinds {
 			return
 		}
-		row = new([levels]cell)
-		l.kinds[k] = row
+		l.kinds[k] = new(row)
 	}
-	c := &row[min(int(2*math.Log2(crowdAtStart)), levels-1)]
+	r, level := l.kinds[k], min(int(2*math.Log2(crowd)), levels-1)
+	if r[level] == nil {
+		r[level] = new(cell)
+	}
+	c := r[level]
 	if c.count >= cellSize {
 		c.scale(1 - 1.0/cellSize)
 	}
-	*c = cell{c.count + 1, c.squares + u.wait*u.wait, usage{c.wait + u.wait, c.share + u.share}}
+	c.count, c.squares, c.usage = c.count+1, c.squares+u.wait*u.wait, usage{c.wait + u.wait, c.share + u.share}
+	for i := range work {
+		c.work[i] += work[i]
+	}
 	l.fresh++
-	l.added++
+}
+
+// cells yields those that there are, the least crowded first.
+func (r *row) cells(yield func(int, *cell) bool) {
+	for level, c := range r {
+		if c != nil && !yield(level, c) {
+			return
+		}
+	}
 }
 
 func (l *learner) forget(elapsed float64) {
 	evidence, yardstick := decay(elapsed, evidenceLasts), decay(elapsed, yardstickLasts)
-	for k, row := range l.kinds {
-		by, empty := yardstick, true
-		for i := range row {
-			if c := &row[i]; c.count*by < 0.1 {
-				*c = cell{}
-			} else {
-				c.scale(by)
-				by, empty = evidence, false
+	for k, r := range l.kinds {
+		by := yardstick
+		for level, c := range r.cells {
+			if c.scale(by); c.count < 0.1 {
+				r[level] = nil
 			}
+			by = evidence
 		}
-		if empty {
+		if *r == (row{}) {
 			delete(l.kinds, k)
 		}
 	}
 }
 
-// spread returns the squared coefficient of variation of a kind's requests within
-// their levels, and the number of those levels. With few requests it is near 1.
-func spread(row *[levels]cell) (variation float64, filled int) {
+// summary returns a kind's requests, the levels that they are on, and the squared
+// coefficient of their variation within those, which is near 1 while they are few.
+func (r *row) summary() (count float64, filled int, variation float64) {
 	sum, freedom := 1.0, 1.0
-	for _, c := range row {
-		if c.count > 0 {
-			sum += c.count * max(c.squares*c.count/(c.wait*c.wait)-1, 0)
-			freedom += max(c.count-1, 0)
-			filled++
-		}
+	for _, c := range r.cells {
+		sum += c.count * max(c.squares*c.count/(c.wait*c.wait)-1, 0)
+		freedom += max(c.count-1, 0)
+		count, filled = count+c.count, filled+1
 	}
-	return sum / freedom, filled
+	return count, filled, sum / freedom
 }
 
 // refit tries every candidate. It compares sums of work, not single requests, since
@@ -130,26 +146,23 @@ func spread(row *[levels]cell) (variation float64, filled int) {
 func (l *learner) refit() {
 	type total struct{ seen, expected, variance float64 }
 	var totals [candidates][levels]total
-	var crowds [levels]cell
-	for _, row := range l.kinds {
-		variation, filled := spread(row)
+	var crowds [levels]usage
+	for _, r := range l.kinds {
+		count, filled, variation := r.summary()
 		if filled < 2 {
 			continue
 		}
-		var count float64
-		for level, c := range row {
-			count += c.count
-			crowds[level] = cell{count: crowds[level].count + c.count, usage: usage{crowds[level].wait + c.wait, crowds[level].share + c.share}}
-		}
-		for i := range candidates {
-			capacity, usual := candidate(i), 0.0
-			for level := range row {
-				usual += row[level].work(capacity) / count
+		var usual works
+		for level, c := range r.cells {
+			crowds[level] = usage{crowds[level].wait + c.wait, crowds[level].share + c.share}
+			for i := range usual {
+				usual[i] += c.work[i] / count
 			}
-			for level := range row {
-				if c, t := &row[level], &totals[i][level]; c.count > 0 {
-					*t = total{t.seen + c.work(capacity), t.expected + c.count*usual, t.variance + c.count*usual*usual*variation}
-				}
+		}
+		for level, c := range r.cells {
+			for i, usual := range usual {
+				t := &totals[i][level]
+				*t = total{t.seen + c.work[i], t.expected + c.count*usual, t.variance + c.count*usual*usual*variation}
 			}
 		}
 	}
@@ -173,43 +186,6 @@ func (l *learner) refit() {
 		}
 	}
 	f.slows = f.deviance[candidates-1] > f.lowest+certain &&
-		slices.ContainsFunc(crowds[:], func(c cell) bool { return c.count > 0 && c.crowd() >= leastSlowdown*f.best })
+		slices.ContainsFunc(crowds[:], func(u usage) bool { return u.crowd() >= leastSlowdown*f.best })
 	l.fit, l.fresh = f, 0
-}
-
-// observe learns from a request that the upstream has answered whole.
-func (s *Site) observe(t *Turn) {
-	// Waits as short as these are as much ours as the upstream's, and nobody notices them.
-	quick := t.used.share < 0.0003 || t.used.share < 0.002 && t.used.wait < 0.1
-	if !quick && t.used.crowd() >= max(1.5, 0.75*s.suspectedCapacity()) {
-		s.pressure.count(t, t.used.wait)
-	}
-	if !t.wasIdle && t.crowdAtStart >= 1 && s.options.Capacity == 0 && !s.options.Off {
-		s.learner.add(kind{t.rule, bits.Len64(uint64(t.bytes)) / 2}, t.crowdAtStart, t.used)
-	}
-}
-
-// learn moves the capacity only when the evidence speaks against it, so that it does not wander.
-func (s *Site) learn(now, elapsed float64) {
-	l := &s.learner
-	if l.forget(elapsed); l.fresh == 0 {
-		return
-	}
-	l.refit()
-	before := l.capacity
-	switch {
-	case l.fit.slows && (l.capacity == 0 || l.fit.excess(l.capacity) > outdated):
-		l.capacity = l.fit.best
-	case l.capacity == 0 || l.fit.excess(l.capacity) <= refuted:
-	case len(s.lanes.waiting) == 0 || !s.pressure.pressed:
-		l.capacity = 0 // it has all that anybody asks of it, and does not slow down
-	default:
-		l.capacity = max(l.fit.least, l.capacity)
-		s.probe.due = min(s.probe.due, now)
-	}
-	if l.capacity > 0 && (before == 0 || before > 2*l.capacity) {
-		for _, work := range s.meter.rules { // these were measured with contention in them
-			work.count = 0
-		}
-	}
 }

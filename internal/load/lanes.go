@@ -66,8 +66,11 @@ func (l *lanes) draw(t *Turn, work float64) {
 	}
 }
 
-func (l *lanes) heavyRunning() int {
-	return l.running[Unpaid][0] + l.running[Unpaid][1] + l.running[Paid][0] + l.running[Paid][1]
+func (l *lanes) strangersRunning() (n int) {
+	for rank := range ranks {
+		n += l.running[Unpaid][rank] + l.running[Paid][rank]
+	}
+	return n
 }
 
 // mayStart reports whether a stranger's request has both a place and a share.
@@ -77,7 +80,7 @@ func (s *Site) mayStart(t *Turn) bool {
 	case !s.holdsBack():
 		return true
 	case !s.pressure.pressed:
-		return !s.probe.on || !t.rank.isHeavy() || float64(l.heavyRunning()) < s.probe.places
+		return !s.probe.on || !t.rank.isHeavy() || float64(l.strangersRunning()) < s.probe.places
 	case s.probe.on && float64(s.meter.running) < s.probe.places:
 		return true
 	case isRationed(t) && l.balances[t.class][t.rank] <= 0:

@@ -11,9 +11,10 @@ const (
 	mostWork = 30
 
 	// A request is idle once the upstream has sent less than progress bytes for
-	// idleAfter, or for ten typical waits if that is longer: under overload all are slow.
-	idleAfter = 2
-	progress  = 4 << 10
+	// idleAfter, and for much longer than others have lately taken: under overload all are slow.
+	longestLasts = 10
+	idleAfter    = 2
+	progress     = 4 << 10
 
 	// A long poll is a request that waits pollWaits typical waits for a small answer.
 	pollWaits = 50
@@ -29,19 +30,30 @@ type meter struct {
 	// share is the time that one request would have had the upstream to itself,
 	// had it always been running: the integral of 1/running.
 	share, at float64
+	// works is the work that it would have had done, under each of the candidates for the capacity.
+	works, candidates works
 
 	typical mean               // wait of a request, contention included
+	longest float64            // of the recent silences that ended in an answer
 	rules   map[string]*mean   // work of a request
 	polls   map[uint64]float64 // the longest wait of each path that is a long poll
 }
 
 func newMeter() meter {
-	return meter{typical: mean{value: 0.2}, rules: map[string]*mean{}, polls: map[uint64]float64{}}
+	m := meter{typical: mean{value: 0.2}, rules: map[string]*mean{}, polls: map[uint64]float64{}}
+	for i := range m.candidates {
+		m.candidates[i] = candidate(i)
+	}
+	return m
 }
 
 func (m *meter) advance(now float64) {
 	if now > m.at {
-		m.share += (now - m.at) / float64(max(m.running, 1))
+		share := (now - m.at) / float64(max(m.running, 1))
+		for i, capacity := range m.candidates {
+			m.works[i] += min(now-m.at, capacity*share)
+		}
+		m.share += share
 		m.at = now
 	}
 }
@@ -91,8 +103,8 @@ func (s *Site) start(t *Turn, now float64) {
 	t.pollFor = m.polls[t.path]
 	t.idle = t.pollFor > 0
 	s.update(t, now)
-	t.crowdAtStart = float64(m.running)
 	if !t.idle {
+		s.enrol(t, now)
 		s.charge(t, t.estimate)
 	}
 }
@@ -121,8 +133,9 @@ func (s *Site) update(t *Turn, now float64) {
 }
 
 // watchTurns finds the turns that have gone idle, and charges the others as they go.
-func (s *Site) watchTurns(now float64) {
+func (s *Site) watchTurns(now, elapsed float64) {
 	m := &s.meter
+	m.longest *= decay(elapsed, longestLasts)
 	for _, t := range m.turns {
 		s.update(t, now)
 		switch {
@@ -130,7 +143,7 @@ func (s *Site) watchTurns(now float64) {
 			// A poll's wait does not grow with the load, as that of a slow search does.
 			delete(m.polls, t.path)
 			t.pollFor = 0
-		case t.waiting && now-t.heard > max(idleAfter, 10*m.typical.value):
+		case t.waiting && now-t.heard > max(idleAfter, 10*m.typical.value, 3*m.longest):
 			t.idle, t.wasIdle = true, true
 			s.update(t, now)
 		}
@@ -173,7 +186,10 @@ func (s *Site) finish(t *Turn, whole bool, now float64) float64 {
 	default:
 		m.rule(t.rule).add(work)
 		m.typical.add(min(t.used.wait, max(idleAfter/2, 5*m.typical.value)))
-		s.observe(t)
+		if !t.wasIdle {
+			m.longest = max(m.longest, t.longestSilence)
+		}
+		s.observe(t, now)
 	}
 	s.charge(t, work)
 	return work

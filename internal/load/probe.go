@@ -6,15 +6,18 @@ import "math"
 // So when the evidence cannot tell, a probe changes the number of places for a moment.
 // On a calm site it lowers them, and nobody is refused; on a pressed site it raises them.
 const (
-	longestFall = 20
+	longestFall = 30
+	// While a crowd is slow to leave, the places are halved this often.
+	halveEvery  = 2
 	fallSamples = 48
 	// After a fall to one place, those who have gathered start together, which shows the other side.
 	gatherFor = 1
 
 	firstPause, longestPause = 5, 600
 
-	longestRise = 2
-	riseEvery   = 60
+	riseBy    = 4
+	riseFor   = 1
+	riseEvery = 60
 )
 
 type probe struct {
@@ -24,6 +27,8 @@ type probe struct {
 	began   float64
 	reached float64 // when the crowd had fallen to the places, or 0
 	samples int     // of the learner, then
+
+	letAllIn bool
 
 	due, pause float64
 }
@@ -51,10 +56,13 @@ func (s *Site) steerFall(now float64) {
 		}
 		return
 	}
-	if p.reached == 0 && float64(s.lanes.heavyRunning()) <= p.places {
-		p.reached, p.samples = now, s.learner.added
+	if p.reached == 0 {
+		p.places = max(1, math.Floor(p.crowd/4/math.Exp2(math.Floor((now-p.began)/halveEvery))))
 	}
-	enough := p.reached > 0 && (s.learner.added-p.samples >= fallSamples || p.crowd < 8 && now-p.reached >= gatherFor)
+	if p.reached == 0 && float64(s.lanes.strangersRunning()) <= p.places {
+		p.reached, p.samples = now, s.learner.ordered
+	}
+	enough := p.reached > 0 && (s.learner.ordered-p.samples >= fallSamples || p.crowd < 8 && now-p.reached >= gatherFor)
 	if enough || 0.75*s.suspectedCapacity() > p.crowd || now-p.began > longestFall {
 		p.pause = min(max(4*p.pause, firstPause), longestPause)
 		p.on, p.due = false, now+p.pause
@@ -63,14 +71,17 @@ func (s *Site) steerFall(now float64) {
 
 func (s *Site) steerRise(now float64) {
 	p, f := &s.probe, &s.learner.fit
-	known := f.slows && f.least >= s.capacity()/2 && f.excess(2*s.capacity()) > refuted
+	known := f.slows && f.least >= s.capacity()/1.5 && f.excess(1.5*s.capacity()) > refuted
 	switch {
-	case p.on && now-p.began < longestRise && (!known || now-p.began < 1):
-		p.places *= 1.2
-	case p.on || now >= p.due && (known || len(s.lanes.waiting) == 0):
-		*p = probe{due: s.nextRise(now)}
-	case now >= p.due:
-		*p = probe{on: true, places: 2 * s.capacity(), began: now}
+	case p.on && now-p.began < riseFor:
+		p.letAllIn = len(s.lanes.waiting) == 0
+	case p.on:
+		p.on, p.due = false, s.nextRise(now)
+	case now < p.due:
+	case known || len(s.lanes.waiting) == 0:
+		p.due = s.nextRise(now)
+	default:
+		*p = probe{on: true, places: riseBy * s.capacity(), began: now}
 	}
 }
 

@@ -88,7 +88,7 @@ func (s *Site) tick() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.steer(s.now())
-	if s.ticking = len(s.meter.turns) > 0 || len(s.lanes.waiting) > 0 || s.pressure.pressed || s.probe.on || s.pressure.jam > 0; s.ticking {
+	if s.ticking = len(s.meter.turns) > 0 || len(s.lanes.waiting) > 0 || s.pressure.pressed || s.probe.on || s.pressure.jam > 0 || len(s.learner.pending) > 0; s.ticking {
 		time.AfterFunc(duration(tick), s.tick)
 	}
 }
@@ -100,7 +100,7 @@ func (s *Site) steer(now float64) {
 		return
 	}
 	s.ticked = now
-	s.watchTurns(now)
+	s.watchTurns(now, elapsed)
 	s.learn(now, elapsed)
 	capacity := cmp.Or(s.capacity(), usualCapacity)
 	s.cohorts.weigh(capacity, now, elapsed)

@@ -25,16 +25,16 @@ type Turn struct {
 	asked    float64 // what its cohort's demand holds of it
 
 	// What the meter keeps.
-	index                  int
-	started, ended         bool
-	answered, stream, page bool
-	waiting, running       bool
-	idle, wasIdle          bool
-	blocked                int // directions in which the client keeps it waiting
-	bytes, bytesHeard      int64
-	heard, pollFor         float64
-	used, mark             usage
-	crowdAtStart           float64
+	index                          int
+	started, ended                 bool
+	answered, stream, page         bool
+	waiting, running               bool
+	idle, wasIdle                  bool
+	blocked                        int // directions in which the client keeps it waiting
+	bytes, bytesHeard              int64
+	heard, longestSilence, pollFor float64
+	used, mark                     usage
+	sample                         *sample // or nil
 }
 
 // Pause says that the request waits for something other than the upstream.
@@ -55,9 +55,14 @@ func (t *Turn) Resume(n int) {
 	t.heard += now - t.mark.wait // the client's silence is not the upstream's
 	t.blocked--
 	if t.bytes += int64(n); t.bytes-t.bytesHeard >= progress {
-		t.bytesHeard, t.heard, t.idle, t.pollFor = t.bytes, now, false, 0
+		t.hear(now)
+		t.bytesHeard, t.idle, t.pollFor = t.bytes, false, 0
 	}
 	s.update(t, now)
+}
+
+func (t *Turn) hear(now float64) {
+	t.longestSilence, t.heard = max(t.longestSilence, now-t.heard), now
 }
 
 // Answered says that the head of the answer has come. A stream stays open for
@@ -67,7 +72,8 @@ func (t *Turn) Answered(stream, page bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.now()
-	t.answered, t.stream, t.page, t.heard = true, stream, page, now
+	t.answered, t.stream, t.page = true, stream, page
+	t.hear(now)
 	if s.update(t, now); stream {
 		s.dispatch(now)
 	}
