@@ -118,6 +118,7 @@ func (l *loader) load(r io.Reader) error {
 		return errors.New("it gives no address an ASN or a country; check what was downloaded")
 	}
 	l.db.table = merge(l.db.table, t, l.combine)
+	l.db.table.buildIndex()
 	return nil
 }
 

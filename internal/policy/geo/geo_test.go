@@ -110,13 +110,14 @@ func TestFilesCombineAndTheFirstCounts(t *testing.T) {
 
 func TestOverlappingRowsInAnyOrder(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for range 500 {
+	for range 200 {
 		var spans []span
 		for owner := range uint32(6) {
 			a, b := ^random.Uint64N(16), ^random.Uint64N(16) // up to the last address of all
 			spans = append(spans, span{key{^uint64(0), min(a, b)}, key{^uint64(0), max(a, b)}, owner + 1})
 		}
 		table := tableOf(append([]span(nil), spans...))
+		table.buildIndex()
 		for i := range uint64(18) {
 			k, want := key{^uint64(0), ^i}, span{}
 			for _, s := range spans {

@@ -43,6 +43,29 @@ func (k key) withBit(n int) key {
 type table struct {
 	starts []key
 	owners []uint32
+	index  []uint32 // by bucket, the first place in starts that is not in an earlier one
+}
+
+// bucket returns a number that rises with the key: one for each /16 of IPv4 and of IPv6.
+func (k key) bucket() int {
+	switch {
+	case k.high != 0 || k.low>>32 > 0xffff:
+		return 1 + 1<<16 + int(k.high>>48)
+	case k.low>>32 == 0xffff:
+		return 1 + int(k.low>>16&0xffff)
+	}
+	return 0
+}
+
+// buildIndex spares find the steps that would each miss the processor's caches.
+func (t *table) buildIndex() {
+	t.index = make([]uint32, 2+2<<16)
+	for _, start := range t.starts {
+		t.index[start.bucket()+1]++
+	}
+	for i := 1; i < len(t.index); i++ {
+		t.index[i] += t.index[i-1]
+	}
 }
 
 // set gives owner everything from start on. No earlier call may have had a later start.
@@ -57,9 +80,9 @@ func (t *table) set(start key, owner uint32) {
 	}
 }
 
-// find spells the search out, since a call for each comparison doubles its time.
+// find needs the index.
 func (t *table) find(k key) uint32 {
-	low, high := 0, len(t.starts)
+	low, high := t.index[k.bucket()], t.index[k.bucket()+1]
 	for low < high {
 		middle := (low + high) / 2
 		if start := t.starts[middle]; start.high < k.high || start.high == k.high && start.low <= k.low {
@@ -90,7 +113,7 @@ func merge(a, b table, combine func(a, b uint32) uint32) table {
 		}
 		merged.set(start, combine(ownerA, ownerB))
 	}
-	return table{slices.Clone(merged.starts), slices.Clone(merged.owners)}
+	return table{starts: slices.Clone(merged.starts), owners: slices.Clone(merged.owners)}
 }
 
 // A span is a row of a file: the addresses from first to last, both included.
