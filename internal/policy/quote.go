@@ -29,14 +29,20 @@ func Literal(text string) string {
 	return `"` + inside + `"` + b.String()[len(inside):]
 }
 
-// LiteralPath is Literal for path=. It takes the path as a request line has it.
-func LiteralPath(path string) string {
+// LiteralPath is Literal for path=. It takes the path as a request line has it,
+// and lists each reading of one such as /a//b, since a rule admits only if all match.
+func LiteralPath(raw string) string {
 	var b strings.Builder
-	for i := range len(path) {
-		if c := path[i]; c <= ' ' || c > '~' || strings.IndexByte("\\\"'`$*?{},#", c) >= 0 {
-			fmt.Fprintf(&b, "%%%02X", c)
-		} else {
-			b.WriteByte(c)
+	for n, path := range readPath(nil, raw) {
+		if n > 0 {
+			b.WriteByte(',')
+		}
+		for i := range len(path) {
+			if c := path[i]; c <= ' ' || c > '~' || strings.IndexByte("%\\\"'`$*?{},#", c) >= 0 && !strings.HasPrefix(path[i:], keptSlash) {
+				fmt.Fprintf(&b, "%%%02X", c)
+			} else {
+				b.WriteByte(c)
+			}
 		}
 	}
 	return b.String()

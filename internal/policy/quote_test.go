@@ -51,6 +51,7 @@ func TestLiteralPathMatchesOnePath(t *testing.T) {
 	for path, other := range map[string]string{
 		"/a/b.rss": "/a/b.rss/c", "/*": "/a", "/**": "/a/b", "/{a,b}": "/a", "/a,/b": "/b", `/a"b`: "/ab", "/a%3Fb": "/axb", "/%2A": "/a", "/é\u202e": "/e",
 		"/a%20b": "/a", "/g%2Fp": "/g", "/100%": "/100", "/%*": "/%a", "/a(b": "/ab", "/$(x)'`": "/x", "/\xff": "/x", "/a%0Ab": "/a",
+		"//a": "/a/a", "/a/../b": "/a/b", "/a;b": "/a;c", `/a\b`: "/ab", "/a%2525": "/a",
 	} {
 		p := pasted(t, "r allow path="+LiteralPath(path))
 		if decider(p, &Request{RawPath: path}).Name != "r" || decider(p, &Request{RawPath: other}).Name == "r" {
