@@ -69,10 +69,12 @@ func (p Program) run(command string, args []string) error {
 		return config.ErrHelp
 	case "keygen":
 		return printLine(command, args, keys.Generate().Line())
+	case "replay":
+		return p.replay(args)
 	case "version":
 		return printLine(command, args, "powxy "+p.Version+"\n")
 	}
-	return usage(fmt.Errorf("unknown command %q: %s", command, textfile.Suggest(command, []string{"check", "explain", "health", "keygen", "solve", "version"})))
+	return usage(fmt.Errorf("unknown command %q: %s", command, textfile.Suggest(command, []string{"check", "explain", "health", "keygen", "replay", "solve", "version"})))
 }
 
 func usage(err error) error {

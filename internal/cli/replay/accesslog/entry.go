@@ -1,0 +1,107 @@
+// Package accesslog reads the access logs of front servers and forges: the
+// common and combined formats, and the JSON of Caddy and Traefik. It tells the
+// format of each line by itself, and merges files in the order of time.
+package accesslog
+
+import (
+	"errors"
+	"net/netip"
+	"strings"
+	"time"
+)
+
+// Formats names what can be read, for messages.
+const Formats = "the common and combined formats of nginx and Apache, Gitea's access log, and the JSON of Caddy and Traefik"
+
+// An Entry is one request as a log tells of it. What it does not tell is zero.
+// Its strings hold on to a large buffer, so clone those that are kept.
+type Entry struct {
+	Format         string // "common", "combined", "caddy" or "traefik"
+	Time           time.Time
+	Addr           netip.Addr
+	Host           string
+	Method, Target string // empty if the client sent no request line
+	User           string
+	Status         int
+	ContentType    string
+
+	Agent    string
+	HasAgent bool    // the log has agents, so an empty one was not sent
+	Header   []Field // the other request headers that it has
+	// HasHeaders is set if the log has all headers, though it may hide the values of some.
+	HasHeaders bool
+
+	Took    time.Duration
+	HasTook bool
+}
+
+// A Field is one line of a request's header.
+type Field struct{ Name, Value string }
+
+var (
+	errFormat  = errors.New("not a known format")
+	errTime    = errors.New("no readable time")
+	errAddress = errors.New("no client address")
+	errCut     = errors.New("cut short")
+)
+
+// A parser remembers the last time that it read, since most lines repeat it.
+type parser struct {
+	stamp string
+	time  time.Time
+}
+
+func (p *parser) parse(line string, e *Entry) (err error) {
+	*e = Entry{Header: e.Header[:0]}
+	if line[0] == '{' {
+		err = parseJSON(line, e)
+	} else {
+		err = p.parseCommon(line, e)
+	}
+	switch {
+	case err != nil:
+		return err
+	case e.Time.Unix() < 0 || e.Time.Unix() > 1<<32:
+		return errTime
+	case !e.Addr.IsValid():
+		return errAddress
+	}
+	return nil
+}
+
+// parseAddr reads an address with or without a port. As in the daemon, the peer
+// of a Unix socket counts as 127.0.0.1.
+func parseAddr(text string) netip.Addr {
+	if text == "unix:" || text == "@" {
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	if bracketed, ok := strings.CutPrefix(text, "["); ok {
+		text, _, _ = strings.Cut(bracketed, "]")
+	} else if strings.Count(text, ":") == 1 {
+		text, _, _ = strings.Cut(text, ":")
+	}
+	addr, _ := netip.ParseAddr(text)
+	return addr.Unmap().WithZone("")
+}
+
+// setTook ignores a time that no request takes.
+func (e *Entry) setTook(seconds float64) {
+	if seconds >= 0 && seconds < 30*24*3600 {
+		e.Took, e.HasTook = time.Duration(seconds*float64(time.Second)), true
+	}
+}
+
+// closingQuote returns the index of the first quote in s that no backslash escapes, or -1.
+func closingQuote(s string) int {
+	for from := 0; ; {
+		i := strings.IndexByte(s[from:], '"')
+		if i < 0 {
+			return -1
+		}
+		i += from
+		if backslashes := i - len(strings.TrimRight(s[:i], `\`)); backslashes%2 == 0 {
+			return i
+		}
+		from = i + 1
+	}
+}

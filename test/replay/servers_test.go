@@ -1,0 +1,102 @@
+package replay
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"powxy/test/need"
+	"powxy/test/rig"
+)
+
+// A server starts a real program that logs to a file, and returns its address and that file.
+type server func(t *testing.T, upstream string) (addr, log string)
+
+func nginx(format string) server {
+	return func(t *testing.T, upstream string) (string, string) {
+		addr, log := rig.FreeAddr(), filepath.Join(t.TempDir(), "access.log")
+		rig.Nginx(t, addr, fmt.Sprintf("log_format ours %s; server { listen %s; access_log %s ours; location / { proxy_pass %s; } }", format, addr, log, upstream))
+		return addr, log
+	}
+}
+
+func apache(format string) server {
+	return func(t *testing.T, upstream string) (string, string) {
+		addr, log := rig.FreeAddr(), filepath.Join(t.TempDir(), "access.log")
+		rig.Apache(t, addr, fmt.Sprintf("CustomLog %s %s\nProxyPass / %s/ nocanon", log, format, upstream), "proxy", "proxy_http")
+		return addr, log
+	}
+}
+
+func caddy(t *testing.T, upstream string) (string, string) {
+	addr, log := rig.FreeAddr(), filepath.Join(t.TempDir(), "access.log")
+	config := fmt.Sprintf("{\nadmin off\n}\nhttp://%s {\nbind 127.0.0.1\nlog {\noutput file %s\n}\nreverse_proxy %s\n}\n", addr, log, upstream)
+	rig.Spawn(t, exec.Command(need.Tool(t, "caddy"), "run", "--config", rig.TempFile(t, "Caddyfile", config))).WaitListening(addr)
+	return addr, log
+}
+
+func traefik(args ...string) server {
+	return func(t *testing.T, upstream string) (string, string) {
+		addr, log := rig.FreeAddr(), filepath.Join(t.TempDir(), "access.log")
+		routes := fmt.Sprintf(`http: {routers: {all: {rule: 'PathPrefix("/")', service: forge}}, services: {forge: {loadBalancer: {servers: [{url: %q}]}}}}`, upstream)
+		rig.Traefik(t, addr, routes, append([]string{"--accesslog.filepath=" + log}, args...)...)
+		return addr, log
+	}
+}
+
+func gitea(t *testing.T, _ string) (string, string) {
+	g := rig.StartGitea(t, "[log]\nlogger.access.MODE = access\n[log.access]\nMODE = file\nLEVEL = Info")
+	g.NewUser("o")
+	g.API("POST", "/admin/users/o/repos", `{"name":"r"}`)
+	return g.Addr, filepath.Join(g.Dir, "log", "access.log")
+}
+
+const combined = `$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"`
+
+func TestLogsThatRealServersWrite(t *testing.T) {
+	const agent, page = `watch,{1}/2 "é" *? \z #`, "/o/r/issues?state=open&q=%22a%22"
+	for name, test := range map[string]struct {
+		start                  server
+		format                 string
+		noAgent, timed, hosted bool
+	}{
+		"nginx":           {start: nginx("'" + combined + "'"), format: "combined"},
+		"nginx with more": {start: nginx(`'$host:$server_port ` + combined + ` "$http_x_forwarded_for" rt=$request_time'`), format: "combined", timed: true, hosted: true},
+		"apache common":   {start: apache("common"), format: "common", noAgent: true},
+		"apache vhost":    {start: apache("vhost_combined"), format: "combined", hosted: true},
+		"apache with %D":  {start: apache(`"%h %l %u %t \"%r\" %>s %b \"%{Referer}i\" \"%{User-Agent}i\" %D"`), format: "combined", timed: true},
+		"caddy":           {start: caddy, format: "caddy", timed: true, hosted: true},
+		"traefik":         {start: traefik("--accesslog.format=json", "--accesslog.fields.headers.defaultmode=keep"), format: "traefik", timed: true, hosted: true},
+		"traefik default": {start: traefik("--accesslog.format=json"), format: "traefik", noAgent: true, timed: true, hosted: true},
+		"traefik common":  {start: traefik("--accesslog.fields.headers.defaultmode=keep"), format: "combined", timed: true},
+		"gitea":           {start: gitea, format: "combined"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			addr, log := test.start(t, rig.NewUpstream(t, nil).URL)
+			c := rig.NewClient(t, "http://"+addr)
+			for range 12 {
+				c.Want(200, page, "User-Agent: "+agent)
+			}
+			c.Get("/o/r/blame/branch/main/x", "User-Agent: "+chrome, "Accept: text/html", `Referer: x"y`, rig.BasicAuth(`a - b [x] "`, "c"))
+			c.Get("/o/r.git/info/refs?service=git-upload-pack", "User-Agent: git/2.39.5")
+			rig.Eventually(t, "the log", func() bool {
+				return strings.Count(rig.ReadFile(t, log), "git-upload-pack") > 0 && strings.Count(rig.ReadFile(t, log), "/o/r") >= 14
+			})
+
+			got := replayJSON(t, "-preset", "gitea", log)
+			if got.BadLines > 0 || strings.Join(got.Formats, ",") != test.format || (got.Seconds != nil) != test.timed || len(got.WouldBreak) != 1 ||
+				count(got, "forgejo/search", "challenged") != 12 || count(got, "forgejo/blame", "challenged") != 1 || count(got, "forgejo/git", "allowed") != 1 {
+				t.Fatalf("got %+v\nfrom\n%s", got, rig.ReadFile(t, log))
+			}
+			m := got.WouldBreak[0]
+			if (m.Agent == nil) != test.noAgent || m.Agent != nil && *m.Agent != agent || m.Refused != 12 || (m.Host != "") != test.hosted {
+				t.Errorf("got %+v", m)
+			}
+			daemon := rig.Start(t, "-upstream", rig.NewUpstream(t, nil).URL, "-preset", "gitea", "-config", rig.TempFile(t, "powxy.conf", m.Rule))
+			daemon.Client("User-Agent: "+agent).Want(200, page)
+			daemon.Client("User-Agent: "+agent).Want(403, page+"&page=2")
+		})
+	}
+}
