@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -49,11 +50,13 @@ type Gitea struct {
 	Addr, URL string // URL has no slash at the end
 	Dir       string // its work path, below which log/ and data/ lie
 
+	base  string // below which it serves, with USE_SUB_URL_PATH
 	admin *Client
 }
 
 // StartGitea runs Gitea and waits until it serves. Each of settings is a piece of
 // app.ini, such as "[service]\nENABLE_CAPTCHA = true", and overrides the rig's own.
+// In them 127.0.0.1:3000 stands for its address.
 func StartGitea(t testing.TB, settings ...string) *Gitea {
 	t.Helper()
 	program := need.Tool(t, "gitea")
@@ -61,9 +64,14 @@ func StartGitea(t testing.TB, settings ...string) *Gitea {
 	g := &Gitea{Addr: FreeAddr(), Dir: t.TempDir()}
 	g.URL = "http://" + g.Addr
 	_, port, _ := net.SplitHostPort(g.Addr)
-	config := WriteFile(t, filepath.Join(g.Dir, "app.ini"), fmt.Sprintf(giteaSettings, g.Dir, port)+strings.Join(settings, "\n")+"\n")
+	own := strings.ReplaceAll(strings.Join(settings, "\n"), "127.0.0.1:3000", g.Addr)
+	config := WriteFile(t, filepath.Join(g.Dir, "app.ini"), fmt.Sprintf(giteaSettings, g.Dir, port)+own+"\n")
 	command := func(args ...string) *exec.Cmd {
 		return exec.Command(program, append([]string{"--work-path", g.Dir, "--config", config}, args...)...)
+	}
+	if strings.Contains(own, "USE_SUB_URL_PATH = true") {
+		_, root, _ := strings.Cut(own, "ROOT_URL = ")
+		g.base = strings.TrimSuffix(Must(url.Parse(strings.Fields(root)[0])).Path, "/")
 	}
 	g.Process = Spawn(t, command("web"))
 	g.WaitListening(g.Addr)
@@ -77,7 +85,7 @@ func StartGitea(t testing.TB, settings ...string) *Gitea {
 // with the header "Sudo: NAME". It has to succeed. It returns the answer if that is an object.
 func (g *Gitea) API(method, path, body string, headers ...string) (answer map[string]any) {
 	g.t.Helper()
-	response := g.admin.Do(method, "/api/v1"+path, body, headers...)
+	response := g.admin.Do(method, g.base+"/api/v1"+path, body, headers...)
 	if response.StatusCode/100 != 2 {
 		g.t.Fatalf("%s %s: status %d\n%.500s", method, path, response.StatusCode, response.Text)
 	}
@@ -103,7 +111,7 @@ func (g *Gitea) NewToken(user, scope string) string {
 func (g *Gitea) NewRepo(owner, name, source string) {
 	g.t.Helper()
 	g.API("POST", "/admin/users/"+owner+"/repos", fmt.Sprintf(`{"name":%q,"default_branch":"main"}`, name))
-	remote := fmt.Sprintf("http://%s:%s@%s/%[1]s/%[4]s.git", owner, GiteaPassword, g.Addr, name)
+	remote := fmt.Sprintf("http://%s:%s@%s/%[1]s/%[4]s.git", owner, GiteaPassword, g.Addr+g.base, name)
 	NewGit(g.t).Run(source, "push", "--quiet", remote, "refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*")
 	Eventually(g.t, "Gitea to take in the push", func() bool { return g.API("GET", "/repos/"+owner+"/"+name, "")["empty"] == false })
 }

@@ -45,7 +45,8 @@ type Plan struct {
 	Captcha    *captcha.Service // nil when off
 
 	challenges   *challenge.Set
-	membersCheck string // the name of the challenge that -members defines, or ""
+	members      *challenge.Members // nil without -members
+	membersCheck string             // the name of the challenge that -members defines, or ""
 }
 
 // Build compiles cfg. It starts nothing. A previous plan, if there is one, hands
@@ -66,12 +67,13 @@ func Build(cfg *config.Config, s Services, ring *keys.Ring, tokens challenge.Tok
 	p.challenges, err = challenge.Load(challenge.Options{
 		Definitions: cfg.Challenges, Prefix: cfg.Prefix, Pages: p.Pages, Resolver: cfg.Resolver,
 		Tokens: tokens, Log: s.Log, Now: s.Now,
-		Failed: func(name string) { s.Monitor.Recorder.Challenge(name).BackendError() },
+		Failed: p.countBackendError,
 	})
 	if err != nil {
 		return nil, err
 	}
 	for _, step := range []func() error{
+		func() error { return p.setMembers(previous) },
 		func() error { return p.compilePolicy(previous) },
 		p.setDifficulty, p.setUpstreams,
 		func() error { return p.compileRules(previous) },
@@ -83,6 +85,10 @@ func Build(cfg *config.Config, s Services, ring *keys.Ring, tokens challenge.Tok
 		}
 	}
 	return p, nil
+}
+
+func (p *Plan) countBackendError(challenge string) {
+	p.Services.Monitor.Recorder.Challenge(challenge).BackendError()
 }
 
 func (p *Plan) setCaptcha(ring *keys.Ring) (err error) {

@@ -1,0 +1,188 @@
+package gitea_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"powxy/test/rig"
+)
+
+func (f *forge) sessions(t *testing.T) {
+	d := f.powxy(t, "-pass-requests", "20", "-rule", "closed deny path=/o/r/activity", "-rule", "gate challenge path=/o/r/labels with=equihash",
+		"-rule", "code deny path=/explore/users passes!=members")
+	b := signIn(t, f.URL, "", "o")
+	b.Client = d.Client()
+	for range 4 { // twice what a pass would buy
+		wantSignedIn(t, b.open(blame))
+	}
+	if n := d.Metric("powxy_requests_total", `rule="members"`, `outcome="allowed"`); n != 4 {
+		t.Errorf("%v requests were allowed as a member's, want 4", n)
+	}
+	if denied := b.open("/o/r/activity"); denied.StatusCode != http.StatusForbidden || denied.Challenged() {
+		t.Errorf("a denied page got status %d", denied.StatusCode)
+	}
+	if kind := b.open("/o/r/labels").Challenge().Kind; kind != "equihash" {
+		t.Errorf("the operator's own challenge became %q", kind)
+	}
+	wantSignedIn(t, b.open("/explore/users"))
+
+	// The forge gives everybody a session, and a member's pass alone is no session.
+	anonymous := newBrowser(rig.NewClient(t, f.URL), "")
+	anonymous.open("/")
+	d.Client().Challenge(blame, anonymous.cookies("i_like_gitea"))
+	d.Client().Challenge(blame, b.cookies("powxy"))
+	d.Client().Want(http.StatusForbidden, "/explore/users")
+	if log := d.Log(); strings.Contains(log, "WARN") {
+		t.Errorf("an ordinary day logged a warning:\n%s", log)
+	}
+}
+
+func (f *forge) rememberMe(t *testing.T) {
+	d := f.powxy(t)
+	b := signIn(t, f.URL, "", "o").restarted(d.Client())
+	old := b.cookies()
+
+	// Assets leave the cookie alone, and the first answer is lost on its way.
+	if asset := b.Want(http.StatusOK, "/assets/img/logo.svg", old); asset.Header["Set-Cookie"] != nil {
+		t.Errorf("an asset set %q", asset.Header["Set-Cookie"])
+	}
+	var tabs sync.WaitGroup
+	pages := make([]*rig.Response, 5)
+	for i := range pages {
+		tabs.Go(func() { pages[i], _ = d.Client().Try("GET", "/o/r", "", rig.Navigation, old) })
+	}
+	tabs.Wait()
+	for _, page := range pages {
+		wantSignedIn(t, page)
+	}
+	d.Client().Challenge(blame, old, "X-Forwarded-For: 192.0.2.66")
+	raw := b.open("/o/r/raw/branch/main/README.md")
+	if control := strings.Join(raw.Header["Cache-Control"], ","); raw.StatusCode != http.StatusOK || !strings.Contains(control, "no-store") {
+		t.Errorf("the new cookies came with status %d and Cache-Control %q", raw.StatusCode, control)
+	}
+	wantSignedIn(t, b.open(blame))
+
+	// What the browser now holds is good the next day, at the sign-in page and without powxy too.
+	b = b.restarted(d.Client())
+	if next := b.open("/user/login?redirect_to=%2Fo%2Fr").Header.Get("Location"); next != "/o/r" {
+		t.Errorf("the sign-in page led to %q", next)
+	}
+	wantSignedIn(t, b.open("/o/r"))
+	b = b.restarted(rig.NewClient(t, f.URL))
+	b.open("/user/login")
+	wantSignedIn(t, b.open("/o/r"))
+
+	junk := d.Client().Get(blame, rig.Navigation, "Cookie: gitea_incredible=abcdefghij%3A00")
+	if !junk.Challenged() || strings.Contains(fmt.Sprint(junk.Header["Set-Cookie"]), "gitea") {
+		t.Errorf("a wrong cookie got status %d and %q", junk.StatusCode, junk.Header["Set-Cookie"])
+	}
+}
+
+func (f *forge) tokens(t *testing.T) {
+	d, narrow := f.powxy(t, "-rule", "scarce meter path=/api/v1/repos/** rate=1/h"), f.NewToken("o", "read:repository")
+	for _, token := range []string{f.token, narrow} {
+		for _, header := range []string{"Authorization: token " + token, "Authorization: Bearer " + token, rig.BasicAuth("o", token), rig.BasicAuth(token, "")} {
+			d.Client().Want(http.StatusOK, "/o/r/tags", header)
+			d.Client().Want(http.StatusOK, "/api/v1/repos/o/r", header)
+		}
+		d.Client().Want(http.StatusOK, "/api/v1/repos/o/r?token="+token)
+	}
+	for _, header := range []string{"Authorization: token " + strings.Repeat("0", 40), "Authorization: Other x", rig.BasicAuth("o", rig.GiteaPassword)} {
+		d.Client().Challenge(blame, header)
+	}
+	d.Client().Want(http.StatusOK, "/api/v1/repos/o/r")
+	d.Client().Want(http.StatusTooManyRequests, "/api/v1/repos/o/r")
+}
+
+func (f *forge) barredAccounts(t *testing.T) {
+	d, token := f.powxy(t), f.NewUser("spammer")
+	b := signIn(t, f.URL, "", "spammer")
+	f.API("PATCH", "/admin/users/spammer", `{"login_name":"spammer","prohibit_login":true}`)
+	d.Client().Challenge(blame, b.cookies("i_like_gitea"))
+	d.Client().Challenge(blame, "Authorization: token "+token)
+}
+
+func (f *forge) httpChallenge(t *testing.T) {
+	d := startPowxy(t, "listen 127.0.0.1:8081\nupstream http://127.0.0.1:3000\npreset gitea\nrule members allow passes=member\n"+
+		"challenge member http url=http://127.0.0.1:3000/user/stopwatches cookie=i_like_gitea\n", f.Addr)
+	b := signIn(t, f.URL, "", "o")
+	b.Client = d.Client()
+	wantSignedIn(t, b.open(blame))
+	d.Client().Challenge(blame, "Cookie: i_like_gitea=0123456789abcdef")
+}
+
+func (f *forge) forwardAuth(t *testing.T) {
+	d, b := f.powxy(t, "-forward-auth", "caddy"), signIn(t, f.URL, "", "o")
+	front := d.Client("X-Forwarded-Method: GET", "X-Forwarded-Host: forge.test", "X-Forwarded-Uri: "+blame, "X-Forwarded-For: 192.0.2.1")
+	front.Want(http.StatusNoContent, "/.powxy/auth", b.cookies("i_like_gitea"))
+
+	// No new cookie could reach the browser, so the old one has to stay good.
+	b = b.restarted(rig.NewClient(t, f.URL))
+	front.Challenge("/.powxy/auth", b.cookies())
+	b.open("/user/login")
+	wantSignedIn(t, b.open("/o/r"))
+}
+
+func (f *forge) oneHost(t *testing.T) {
+	other := rig.NewUpstream(t, nil)
+	d := rig.Start(t, "-members", "-preset", "forge.test=gitea,cgit.test=cgit", "-upstream", "forge.test="+f.URL, "-upstream", other.URL)
+	d.WaitLog(`WARN.*-members.*cgit.test=cgit`)
+	c := d.Client("Authorization: token " + f.token)
+	c.Want(http.StatusOK, "/o/r/tags", "Host: forge.test")
+	c.Challenge("/o/r/tags", "Host: cgit.test")
+	c.Challenge("/o/r/tags", "Host: any.test")
+	if other.Count() != 0 {
+		t.Errorf("another site was sent %v", other.Last())
+	}
+}
+
+func (f *forge) junk(t *testing.T) {
+	counted := rig.NewUpstream(t, relay(f.URL))
+	d := startPowxy(t, recipe(t, "# Forges", "conf"), counted.Listener.Addr().String())
+	known, fresh := signIn(t, f.URL, "", "o").cookies("i_like_gitea"), signIn(t, f.URL, "", "o").cookies("i_like_gitea")
+	c := d.Client()
+	c.Want(http.StatusOK, "/o/r/tags", known, "X-Forwarded-For: 192.0.2.1")
+	d.Reload()
+
+	start, before := time.Now(), counted.Count()
+	for i := range 1000 {
+		d := d.Client("Connection: close", fmt.Sprintf("X-Forwarded-For: 10.%d.%d.1", i/256, i%256))
+		d.Challenge(blame, fmt.Sprintf("Cookie: i_like_gitea=%016x; gitea_incredible=%d", i, i), rig.BasicAuth("o", fmt.Sprint("guess", i)))
+	}
+	if asked, most := counted.Count()-before, 2*(101+int(5*time.Since(start).Seconds())); asked > most {
+		t.Errorf("the forge was asked %d times, want at most %d", asked, most)
+	}
+	for _, question := range counted.Requests() {
+		if question.Header["Authorization"] != nil {
+			t.Fatalf("a password reached the forge at %s", question.Target)
+		}
+	}
+	d.Client().Want(http.StatusOK, "/o/r/tags", known, "X-Forwarded-For: 198.51.100.1")
+	d.Client().Want(http.StatusOK, "/o/r/tags", fresh, "X-Forwarded-For: 192.0.2.1")
+	d.Client().Want(http.StatusOK, "/o/r/tags", "Authorization: token "+f.token, "X-Forwarded-For: 198.51.100.2")
+}
+
+func relay(to string) http.Handler {
+	return httputil.NewSingleHostReverseProxy(rig.Must(url.Parse(to)))
+}
+
+func TestMembersIsRefusedWhereItCannotWork(t *testing.T) {
+	for flags, want := range map[string]string{
+		"":                                  "needs -preset",
+		"-preset cgit":                      "needs -preset",
+		"-preset sourcehut,search-engines":  "needs -preset",
+		"-preset gitea,gitlab":              "two forges",
+		"-preset gitea -forward-auth caddy": "needs -upstream",
+	} {
+		result := rig.Run(t, append([]string{"check", "-members"}, strings.Fields(flags)...)...)
+		if result.Code == 0 || !strings.Contains(result.Stderr, "-members") || !strings.Contains(result.Stderr, want) {
+			t.Errorf("%q: exit status %d: %s", flags, result.Code, result.Stderr)
+		}
+	}
+}
