@@ -9,6 +9,7 @@ import (
 	"net/textproto"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -25,6 +26,16 @@ type trial struct {
 	forge       *rig.Upstream
 	repos       string
 	forwardAuth bool
+	traefik     bool
+}
+
+// arrives returns a target as the front server passes it on. Traefik merges
+// slashes, and has no setting that keeps a semicolon in a query.
+func (x *trial) arrives(target string) string {
+	if x.traefik {
+		return strings.NewReplacer("//", "/", ";", "&").Replace(target)
+	}
+	return target
 }
 
 func TestExamples(t *testing.T) {
@@ -33,6 +44,7 @@ func TestExamples(t *testing.T) {
 		"haproxy with PROXY version 1":  {File: "haproxy/proxy-protocol.cfg", Old: "8081 send-proxy-v2", New: "8081 send-proxy"},
 		"haproxy with a PROXY checksum": {File: "haproxy/proxy-protocol.cfg", Old: "8081 send-proxy-v2", New: "8081 send-proxy-v2 proxy-v2-options crc32c"},
 		"haproxy with cleartext HTTP 2": haproxyOverHTTP2(),
+		"apache proxy.conf":             {File: "apache/proxy.conf"},
 	}
 	for _, server := range []string{"nginx", "caddy", "haproxy", "traefik"} {
 		for _, file := range rig.Must(os.ReadDir(filepath.Join(rig.Root(t), "examples", server))) {
@@ -42,6 +54,9 @@ func TestExamples(t *testing.T) {
 	for name, example := range examples {
 		t.Run(name, func(t *testing.T) {
 			x := startTrial(t, example)
+			if log := x.Server.Log(); x.traefik && regexp.MustCompile(`ERR|WRN.*(?i:middleware)`).MatchString(log) {
+				t.Errorf("Traefik finds fault with the file:\n%s", log)
+			}
 			t.Run("a challenge at the URL, then the page", x.challengeThenPage)
 			t.Run("the forge sees the visitor and not the pass", x.forgeSeesVisitor)
 			t.Run("forged headers buy nothing", x.forgedHeaders)
@@ -86,7 +101,7 @@ func TestEarlyHintsCrossHAProxy(t *testing.T) {
 }
 
 func startTrial(t *testing.T, example Example) *trial {
-	x := &trial{repos: t.TempDir(), forwardAuth: strings.Contains(example.File, "auth")}
+	x := &trial{repos: t.TempDir(), forwardAuth: strings.Contains(example.File, "auth"), traefik: strings.HasPrefix(example.File, "traefik")}
 	mux := http.NewServeMux()
 	mux.Handle("/repo.git/", rig.GitBackend(t, x.repos))
 	mux.HandleFunc("/live/upload", func(w http.ResponseWriter, r *http.Request) { io.Copy(io.Discard, r.Body) })

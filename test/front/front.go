@@ -7,7 +7,6 @@ import (
 	"net"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -20,13 +19,15 @@ type Site struct {
 	Addr, URL string // of the front server
 	CAFile    string // vouches for its certificate
 	Daemon    *rig.Daemon
+	Server    *rig.Process
 }
 
 // An Example is a file, with any change that the manual suggests for it.
 type Example struct {
 	File     string // such as "nginx/proxy.conf"
 	Old, New string
-	Socket   bool // powxy listens on a Unix socket
+	With     string // the text of a second file for the same server; its powxy command is the one to run
+	Socket   bool   // powxy listens on a Unix socket
 }
 
 // Start runs the example before the forge at forgeAddr. The flags are added to powxy's.
@@ -40,7 +41,7 @@ func (e Example) Start(t testing.TB, forgeAddr string, flags ...string) *Site {
 		"/etc/ssl/forge/fullchain.pem", cert,
 		"/etc/ssl/forge/privkey.pem", key,
 		"/etc/ssl/forge/combined.pem", combined,
-	).Replace(rig.ReadFile(t, filepath.Join(rig.Root(t), "examples", e.File)))
+	).Replace(rig.ReadFile(t, filepath.Join(rig.Root(t), "examples", e.File)) + e.With)
 	text = replace(t, text, e.Old, e.New)
 
 	const powxyAddr = "127.0.0.1:8081"
@@ -48,29 +49,49 @@ func (e Example) Start(t testing.TB, forgeAddr string, flags ...string) *Site {
 	if e.Socket {
 		listen = "unix:" + rig.SocketPath(t)
 	}
-	command := regexp.MustCompile(`(?m)^#   powxy (.*)`).FindStringSubmatch(strings.ReplaceAll(text, "\\\n#", ""))[1]
+	commands := comment(text, "powxy ")
+	command := strings.TrimPrefix(commands[len(commands)-1], "powxy ")
 	daemon := rig.Start(t, append(strings.Fields(replace(t, command, powxyAddr, listen)), flags...)...)
 	text = replace(t, text, powxyAddr, daemon.Addr)
 
 	addr := rig.FreeAddr()
 	_, port, _ := net.SplitHostPort(addr)
+	var server *rig.Process
 	switch filepath.Dir(e.File) {
 	case "nginx":
 		text = replace(t, text, "listen [::]:443 ", "listen unix:"+rig.SocketPath(t)+" ")
-		rig.Nginx(t, addr, replace(t, text, "listen 443 ", "listen "+addr+" "))
+		server = rig.Nginx(t, addr, replace(t, text, "listen 443 ", "listen "+addr+" "))
 	case "caddy":
 		const alone = "{\n admin off\n auto_https off\n servers {\n protocols h1 h2\n }\n}\n"
 		text = alone + replace(t, text, "forge.example.org {", "https://:"+port+" {\n bind 127.0.0.1\n tls "+cert+" "+key)
-		serve(t, addr, "caddy", "run", "--adapter", "caddyfile", "--config", rig.TempFile(t, "Caddyfile", text))
+		server = serve(t, addr, "caddy", "run", "--adapter", "caddyfile", "--config", rig.TempFile(t, "Caddyfile", text))
 	case "haproxy":
 		text = "global\n maxconn 200\n" + replace(t, text, "bind :::443 v4v6", "bind "+addr)
-		serve(t, addr, "haproxy", "-db", "-dW", "-f", rig.TempFile(t, "haproxy.cfg", text))
+		server = serve(t, addr, "haproxy", "-db", "-dW", "-f", rig.TempFile(t, "haproxy.cfg", text))
 	case "traefik":
-		addr = serveLikeTraefik(t, text, cert, key)
+		text = replace(t, text, "Host(`forge.example.org`)", "HostRegexp(`.`)") +
+			"tls: {stores: {default: {defaultCertificate: {certFile: " + cert + ", keyFile: " + key + "}}}}\n"
+		server = rig.Traefik(t, addr, text, strings.Fields(comment(text, "--entrypoints")[0])...)
+	case "apache":
+		var modules []string
+		for _, line := range comment(text, "a2enmod ") {
+			modules = append(modules, strings.Fields(line)[1:]...)
+		}
+		server = rig.Apache(t, addr, replace(t, text, "*:443", addr), modules...)
 	default:
 		t.Fatalf("no server runs %s", e.File)
 	}
-	return &Site{Addr: addr, URL: "https://" + addr, CAFile: cert, Daemon: daemon}
+	return &Site{Addr: addr, URL: "https://" + addr, CAFile: cert, Daemon: daemon, Server: server}
+}
+
+// comment returns the commands in an example's comments that begin with prefix.
+func comment(text, prefix string) (commands []string) {
+	for line := range strings.Lines(strings.ReplaceAll(text, "\\\n#", "")) {
+		if strings.HasPrefix(line, "#   "+prefix) {
+			commands = append(commands, strings.TrimSpace(line[1:]))
+		}
+	}
+	return commands
 }
 
 // replace insists, so that a changed example can never listen beyond loopback.
@@ -82,7 +103,9 @@ func replace(t testing.TB, text, old, with string) string {
 	return strings.ReplaceAll(text, old, with)
 }
 
-func serve(t testing.TB, addr, program string, args ...string) {
+func serve(t testing.TB, addr, program string, args ...string) *rig.Process {
 	t.Helper()
-	rig.Spawn(t, exec.Command(need.Tool(t, program), args...)).WaitListening(addr)
+	p := rig.Spawn(t, exec.Command(need.Tool(t, program), args...))
+	p.WaitListening(addr)
+	return p
 }

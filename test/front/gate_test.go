@@ -22,11 +22,11 @@ func (x *trial) challengeThenPage(t *testing.T) {
 	}
 	challenge := page.Challenge()
 	answer := c.Answer(challenge, challenge.Solve(t))
-	if answer.Header.Get("Location") != costly || !strings.Contains(answer.Header.Get("Set-Cookie"), "Secure") {
+	if answer.Header.Get("Location") != x.arrives(costly) || !strings.Contains(answer.Header.Get("Set-Cookie"), "Secure") {
 		t.Fatalf("the answer got %d %v", answer.StatusCode, answer.Header)
 	}
 	c.Want(http.StatusOK, costly)
-	if got := x.forge.Last().Target; got != costly {
+	if got := x.forge.Last().Target; got != x.arrives(costly) {
 		t.Errorf("the forge was asked for %s", got)
 	}
 
@@ -37,11 +37,12 @@ func (x *trial) challengeThenPage(t *testing.T) {
 
 func (x *trial) forgeSeesVisitor(t *testing.T) {
 	c := x.visitor(t, "127.0.0.2", "X-Forwarded-For: 198.51.100.66", "X-Real-IP: 198.51.100.66",
-		"X-Forwarded-Host: evil.test", "X-Forwarded-Proto: http")
+		"X-Forwarded-Host: evil.test", "X-Forwarded-Proto: http", "Forwarded: for=198.51.100.66;host=evil.test")
 	pass := c.Pass(costly)
 	c.SetCookie("")
 	for sent, want := range map[string]string{
 		pass: "", "a=1; " + pass: "a=1", pass + "; b=2": "b=2", "powxy=old; a=1; " + pass + "; mypowxy=2": "a=1; mypowxy=2",
+		"powxy-http=x; " + pass + "; powxy-theme=dark; powxy-0123abcd=y": "powxy-theme=dark",
 	} {
 		c.Want(http.StatusOK, costly, "Cookie: "+sent)
 		if got := strings.Join(x.forge.Last().Header["Cookie"], "; "); got != want {

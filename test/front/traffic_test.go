@@ -117,7 +117,7 @@ func (x *trial) oddTargets(t *testing.T) {
 	c := x.visitor(t, "127.0.0.2")
 	c.Pass(costly)
 	for _, target := range []string{"/a//b", "/api/v4/projects/g%2Fp", "/?p=x.git;a=log", "/?q=100%", "/caf%C3%A9%20%23"} {
-		if c.Get(target); x.forge.Last().Target != target {
+		if c.Get(target); x.forge.Last().Target != x.arrives(target) {
 			t.Errorf("%s arrived as %s", target, x.forge.Last().Target)
 		}
 	}
