@@ -21,6 +21,8 @@ const (
 	thinkTime  = 500 * time.Millisecond // a person is slower, but would give too few samples
 	fetchEvery = 3 * time.Second
 	gitEvery   = 5 * time.Second
+
+	giveUpAfter = 45 * time.Second // past the end of the counting
 )
 
 // samples are the times that one kind of client waited. They are safe for concurrent use.
@@ -98,9 +100,11 @@ func (h *honest) inhabit(length time.Duration) {
 	all.Wait()
 }
 
-// visit is inhabit with newcomers and git too, and waits until all have their answers.
+// visit is inhabit with newcomers and git too, and waits until all have their answers or give up.
 func (h *honest) visit(length time.Duration) *experience {
-	ctx, e, f := h.t.Context(), new(experience), h.forge
+	ctx, cancel := context.WithTimeout(h.t.Context(), length+giveUpAfter)
+	defer cancel()
+	e, f := new(experience), h.forge
 	var all sync.WaitGroup
 	all.Go(func() { h.read(ctx, &e.regular, length, 0, func() *client { return h.regular }) })
 	all.Go(func() {
@@ -110,7 +114,7 @@ func (h *honest) visit(length time.Duration) *experience {
 		every(&all, fetchEvery, offset, length, func() { into.measure(func() bool { return h.fetch(ctx, known, targets...) }) })
 		every(&all, fetchEvery, offset+fetchEvery/2, length, func() {
 			if c := h.site.newClient(known.headers); h.contested {
-				e.retried.measure(func() bool { return h.curl(c, targets...) })
+				e.retried.measure(func() bool { return h.curl(ctx, c, targets...) })
 			} else {
 				into.measure(func() bool { return h.fetch(ctx, c, targets...) })
 			}
@@ -174,9 +178,7 @@ func (h *honest) fetch(ctx context.Context, c *client, targets ...string) bool {
 	return !slices.ContainsFunc(targets, func(target string) bool { return !served(c.get(ctx, target)) })
 }
 
-func (h *honest) curl(c *client, targets ...string) bool {
-	ctx, cancel := context.WithTimeout(h.t.Context(), rig.Patience)
-	defer cancel()
+func (h *honest) curl(ctx context.Context, c *client, targets ...string) bool {
 	return !slices.ContainsFunc(targets, func(target string) bool {
 		cmd := exec.CommandContext(ctx, need.Tool(h.t, "curl"), "--silent", "--fail", "--retry", "3",
 			"--output", filepath.Join(h.t.TempDir(), "file"), "--write-out", "%{http_code}", "--header", "X-Forwarded-For: "+c.address,
@@ -190,6 +192,7 @@ func (h *honest) curl(c *client, targets ...string) bool {
 // cloneAndPush pushes a new commit to a branch of its own.
 func (h *honest) cloneAndPush() bool {
 	git, dir, address := rig.NewGit(h.t), h.t.TempDir(), h.site.newClient(nil).address
+	git.Env = append(git.Env, "GIT_HTTP_LOW_SPEED_LIMIT=1", "GIT_HTTP_LOW_SPEED_TIME="+strconv.Itoa(int(giveUpAfter.Seconds())))
 	return !slices.ContainsFunc([][]string{
 		{"clone", "--quiet", "--single-branch", "--config", "http.extraHeader=X-Forwarded-For: " + address, h.forge.remote(*h.site.url.Load()), "."},
 		{"commit", "--quiet", "--allow-empty", "--message", "Push"},

@@ -32,7 +32,19 @@ func (s solver) idle(t testing.TB) solver {
 // solve returns the nonce, and the processor time that it took.
 func (s solver) solve(ctx context.Context, c rig.Challenge) (nonce string, cpu time.Duration, err error) {
 	cmd := exec.CommandContext(ctx, s[0], slices.Concat(s[1:], []string{c.Identifier, strconv.Itoa(c.Difficulty), c.Kind})...)
-	output, err := cmd.Output()
+	// On a busy machine an idle process can take minutes even to die, so we do not wait for that.
+	var output []byte
+	ended := make(chan error, 1)
+	go func() {
+		var err error
+		output, err = cmd.Output()
+		ended <- err
+	}()
+	select {
+	case err = <-ended:
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
 	if err != nil {
 		return "", 0, err
 	}
