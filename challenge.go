@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"crypto/rand"
-	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -28,6 +27,7 @@ func (p *proxy) challenge(w http.ResponseWriter, account *admit.Account, admissi
 	if admission.RetryAfter > 0 && !p.config.IsSet("challenge-status") {
 		status = http.StatusTooManyRequests // which tells a feed reader or curl --retry to come again
 	}
+	p.setPass(w.Header(), account) // for a rule that asks more than the answer that came along
 
 	switch {
 	case c.Visible == nil:
@@ -75,7 +75,7 @@ func (p *proxy) issue(w http.ResponseWriter, account *admit.Account, option *adm
 // present has the challenge's kind write its page.
 func (p *proxy) present(w http.ResponseWriter, account *admit.Account, option *admit.Option, t token, f pages.Frame, carried *form.Form) {
 	r, c := account.Request(), option.Challenge
-	offer := challenge.Offer{Token: t.public(), Frame: f, Earn: func() {
+	offer := challenge.Offer{Token: t.public(), Frame: f, AnswerBy: p.answerBy(), Earn: func() {
 		account.Keep(t.grant(account.Holder(), &option.Terms, r.Time), &option.Terms)
 		p.setPass(w.Header(), account)
 		p.monitor.Solved(r, c.Name, 0)
@@ -88,6 +88,17 @@ func (p *proxy) present(w http.ResponseWriter, account *admit.Account, option *a
 		offer.Fallback = p.config.Prefix + "fallback?token=" + t.text
 	}
 	c.Visible.Present(w, r, &offer)
+}
+
+// answerBy says how a puzzle's page hands in its answer.
+func (p *proxy) answerBy() pages.AnswerBy {
+	switch {
+	case p.config.PassByAddress:
+		return pages.ByRoute
+	case p.auth != nil: // the front server adds no cookie of ours to the forge's page
+		return pages.ByBoth
+	}
+	return pages.ByCookie
 }
 
 // serveRoute serves one of our own routes, below the prefix.
@@ -106,40 +117,32 @@ func (p *proxy) serveRoute(w http.ResponseWriter, r *client.Request, route strin
 			option.Challenge.Router.Serve(w, r, rest)
 			return
 		}
-		p.fail(w, r, "", refusal{http.StatusNotFound, pages.NotFound})
+		p.fail(w, r, "", http.StatusNotFound, pages.NotFound)
 	case !p.plan.Pages.Asset(w, r.HTTP, route):
-		p.fail(w, r, "", refusal{http.StatusNotFound, pages.NotFound})
+		p.fail(w, r, "", http.StatusNotFound, pages.NotFound)
 	}
 }
 
-// A refusal says why an answer earned nothing. The zero value means that it did.
-type refusal struct {
-	status int
-	notice pages.Notice
-}
-
-// fail shows a refusal, with a link to a fresh challenge for the same URL.
-func (p *proxy) fail(w http.ResponseWriter, r *client.Request, back string, why refusal) {
-	p.plan.Pages.Notice(w, r.HTTP, frame(r, why.status, cmp.Or(back, "/")), why.notice)
+// fail shows a notice, with a link to a fresh challenge for the same URL.
+func (p *proxy) fail(w http.ResponseWriter, r *client.Request, back string, status int, why pages.Notice) {
+	p.plan.Pages.Notice(w, r.HTTP, frame(r, status, cmp.Or(back, "/")), why)
 }
 
 // answer takes the solution of a puzzle by POST, or the signed URL of a lighter kind by GET.
 func (p *proxy) answer(w http.ResponseWriter, account *admit.Account) {
 	r := account.Request()
 	p.readWithin(w, r, answerTimeout)
+	var t token
 	answer, err := client.ReadAnswer(r.HTTP, r.Target.Query)
-	if errors.Is(err, client.ErrAnswerTooLarge) {
-		p.fail(w, r, "", refusal{http.StatusRequestEntityTooLarge, pages.TooLarge})
-		return
-	} else if err != nil {
-		p.fail(w, r, "", refusal{http.StatusBadRequest, pages.BadRequest})
-		return
+	if err == nil {
+		t, err = p.accept(account, answer)
 	}
-	t, why := p.accept(account, answer)
+	account.Holder().HasAnswered = pass.TakeAnswer(r).Token == answer.Token
 	p.setPass(w.Header(), account)
 	switch {
-	case why.status != 0:
-		p.fail(w, r, t.returnPath, why)
+	case err != nil:
+		status, why := challenge.Explain(err)
+		p.fail(w, r, t.returnPath, status, why)
 	case r.HTTP.Method == http.MethodPost:
 		pages.Redirect(w, t.returnPath)
 	case answer.AsStylesheet:
@@ -150,34 +153,45 @@ func (p *proxy) answer(w http.ResponseWriter, account *admit.Account) {
 	}
 }
 
+// takeAnswer accepts the answer that a puzzle's page has sent along in a cookie.
+// The page learns from the cookie's end that its own request was answered, so
+// other URLs leave it alone, unless they may come before the pass does.
+func (p *proxy) takeAnswer(account *admit.Account) {
+	r := account.Request()
+	answer := pass.TakeAnswer(r)
+	if answer.Token == "" {
+		return
+	}
+	t, _ := p.signer.openToken(answer.Token)
+	option, known := p.plan.Rules.Option(t.challenge, t.ruleDifficulty)
+	if known && option.Challenge.Puzzle && (t.returnPath == r.Target.Local() || p.answerBy() == pages.ByBoth) {
+		_, err := p.accept(account, answer)
+		account.Holder().HasAnswered = err == nil
+	}
+}
+
 // accept judges an answer by its token alone, and gives a right one its grant.
-func (p *proxy) accept(account *admit.Account, answer client.Answer) (token, refusal) {
+func (p *proxy) accept(account *admit.Account, answer client.Answer) (token, error) {
 	r := account.Request()
 	t, ok := p.signer.openToken(answer.Token)
 	if !ok || !account.Holder().IsAt(t.host) {
-		return token{}, refusal{http.StatusForbidden, pages.WrongAnswer}
+		return token{}, challenge.ErrWrong
 	}
 	option, ok := p.plan.Rules.Option(t.challenge, t.ruleDifficulty)
 	if !ok || option.Challenge.Visible == nil || t.expired(r.Time) {
-		return t, refusal{http.StatusForbidden, pages.Expired}
+		return t, challenge.ErrExpired
 	}
 	c := option.Challenge
 	if err := c.Visible.Verify(r, t.public(), answer.Reply); err != nil {
 		p.monitor.Recorder.Challenge(c.Name).Failed()
-		switch {
-		case errors.Is(err, challenge.ErrBroken):
-			return t, refusal{http.StatusBadGateway, pages.HelperBroken}
-		case errors.Is(err, challenge.ErrEarly):
-			return t, refusal{http.StatusForbidden, pages.TooEarly}
-		}
-		return t, refusal{http.StatusForbidden, pages.WrongAnswer}
+		return t, err
 	}
 
 	g := t.grant(account.Holder(), &option.Terms, r.Time)
 	first, ok := p.plan.Rules.Ledger.Redeem(&g, t.issued)
 	if !ok {
 		p.monitor.Recorder.Challenge(c.Name).Failed()
-		return t, refusal{http.StatusForbidden, pages.Spent}
+		return t, challenge.ErrSpent
 	}
 	if first {
 		p.monitor.Solved(r, c.Name, r.Time.Sub(t.issued))
@@ -186,7 +200,7 @@ func (p *proxy) accept(account *admit.Account, answer client.Answer) (token, ref
 		p.plan.Difficulty.Escalation.Solved(r.Origin.Addr)
 	}
 	account.Keep(g, &option.Terms)
-	return t, refusal{}
+	return t, nil
 }
 
 // setPass adds the cookie to h if there is a new grant.
@@ -202,16 +216,17 @@ func (p *proxy) followUp(w http.ResponseWriter, account *admit.Account, route st
 	answer, _ := client.ReadAnswer(r.HTTP, r.Target.Query)
 	t, signed := p.signer.openToken(answer.Token)
 	option, known := p.plan.Rules.Option(t.challenge, t.ruleDifficulty)
-	word, why := "expired", pages.Expired
+	standing := pass.Expired
 	if signed && known && !t.expired(r.Time) {
-		word, why = standing(account, t, &option)
+		grants := account.Grants(&pass.Terms{Challenge: option.Terms.Challenge, Difficulty: t.difficulty})
+		standing = account.Holder().Standing(grants, t.issued)
 	}
-	switch {
+	switch fallback := route == "fallback" && standing != pass.Expired; {
 	case route == "check":
-		pages.Reply(w, "text/plain; charset=utf-8", word)
-	case word == "pass" || route == "fallback" && word != "expired" && option.Challenge.Fallback == nil:
+		pages.Reply(w, "text/plain; charset=utf-8", string(standing))
+	case standing == pass.Passed || fallback && option.Challenge.Fallback == nil:
 		pages.Redirect(w, t.returnPath)
-	case route == "fallback" && word != "expired":
+	case fallback:
 		option, _ = p.plan.Rules.Option(option.Challenge.Fallback.Name, t.ruleDifficulty)
 		account.Counted()
 		t = p.issue(w, account, &option, t.returnPath)
@@ -219,25 +234,8 @@ func (p *proxy) followUp(w http.ResponseWriter, account *admit.Account, route st
 		f.Path = "/"
 		p.present(w, account, &option, t, f, nil)
 	default:
-		p.fail(w, r, t.returnPath, refusal{http.StatusForbidden, why})
+		p.fail(w, r, t.returnPath, http.StatusForbidden, challenge.ExplainStanding(standing))
 	}
-}
-
-// standing says whether the request holds a grant that was earned since t was
-// issued, in this tab or another. If none came, going back would only bring the
-// same challenge again.
-func standing(account *admit.Account, t token, option *admit.Option) (word string, why pages.Notice) {
-	word, why = "none", pages.Cookies
-	for g := range account.Grants(&pass.Terms{Challenge: option.Terms.Challenge, Difficulty: t.difficulty}) {
-		if g.Time < t.issued.UnixMilli() {
-			continue
-		}
-		if g.Covers(account.Holder().Clients) {
-			return "pass", ""
-		}
-		word, why = "moved", pages.Moved
-	}
-	return word, why
 }
 
 // wrap seals a posted form for the challenge page, unless it came sealed.
@@ -256,6 +254,7 @@ func (p *proxy) wrap(w http.ResponseWriter, r *client.Request, carried *form.For
 // the answer that came with it. If that is stale the rules will show a fresh challenge.
 func (p *proxy) unwrap(w http.ResponseWriter, account *admit.Account) (*form.Form, error) {
 	r := account.Request()
+	p.takeAnswer(account)
 	if !form.MayBeWrapper(r.HTTP) {
 		return nil, nil
 	}
@@ -272,14 +271,8 @@ func (p *proxy) unwrap(w http.ResponseWriter, account *admit.Account) (*form.For
 
 // notCarried tells the visitor that nothing was sent, and why.
 func (p *proxy) notCarried(w http.ResponseWriter, r *client.Request, err error) {
-	switch {
-	case errors.Is(err, form.ErrCrossSite):
-		p.notice(w, r, http.StatusForbidden, pages.NotSentCrossSite)
-	case errors.Is(err, form.ErrTooLarge):
-		p.notice(w, r, http.StatusRequestEntityTooLarge, pages.NotSentTooLarge)
-	default:
-		p.notice(w, r, http.StatusForbidden, pages.NotSent)
-	}
+	status, why := challenge.ExplainForm(err)
+	p.notice(w, r, status, why)
 	if r.HTTP.Header["Expect"] == nil {
 		forward.Drain(w, r.HTTP)
 	}

@@ -14,14 +14,17 @@ const ANSWER_SIZE = 84;
  */
 
 /**
- * @param {"simd" | "scalar"} build
+ * @param {"simd" | "scalar" | WebAssembly.Module} build
  * @returns {Promise<Core>}
  */
 export async function load(build) {
-  // Not instantiateStreaming, which fails if a front proxy changes the media type.
-  const response = await fetch(new URL(`equihash-${build}.wasm`, import.meta.url));
-  const { instance } = await WebAssembly.instantiate(await response.arrayBuffer());
-  return /** @type {Core} */ (/** @type {unknown} */ (instance.exports));
+  if (typeof build === "string") {
+    // A page's user name and password get into its scripts' URLs, and fetch refuses them.
+    const url = Object.assign(new URL(`equihash-${build}.wasm`, import.meta.url), { username: "", password: "" });
+    // Not compileStreaming, which fails if a front proxy changes the media type.
+    build = await WebAssembly.compile(await (await fetch(url)).arrayBuffer());
+  }
+  return /** @type {any} */ ((await WebAssembly.instantiate(build)).exports);
 }
 
 /**
@@ -32,10 +35,11 @@ export async function load(build) {
  * @param {number} workerIndex
  * @param {(share: number) => unknown} report awaited after each run without an
  *   answer, with that run's share of the expected work
+ * @param {WebAssembly.Module} [module] one that the page has compiled
  * @returns {Promise<Uint8Array>}
  */
-export async function search(identifier, difficulty, workerIndex, report) {
-  const core = await load("simd")
+export async function search(identifier, difficulty, workerIndex, report, module) {
+  const core = await load(module ?? "simd")
     .catch(() => load("scalar"))
     .catch((cause) => {
       throw Object.assign(new Error(`Equihash cannot run: ${cause}`), { name: "Unsupported" });

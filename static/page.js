@@ -9,6 +9,16 @@
 const MAX_ROUNDS = 5;
 const RETRY_PAUSES_MS = [200, 1000, 3000];
 const REQUEST_TIMEOUT_MS = 20000;
+// Long enough for a front server that limits requests to allow the next.
+const LIMITED_PAUSE_MS = 1100;
+// How long this page may outstay the head of the next, and a navigation of which nothing is known.
+const COMMIT_MS = 1000;
+const LINGER_MS = 3000;
+
+const ANSWER_COOKIE = "powxy-answer=";
+const ANSWER_SECONDS = 300;
+// A token grows with its URL, and front servers limit a request's head.
+const MAX_ANSWER_COOKIE = 1500;
 
 /** @type {(selector: string) => any} */
 export const find = (selector) => document.querySelector(selector);
@@ -29,6 +39,11 @@ const token = find("[name=token]")?.value;
 const query = new URLSearchParams({ token });
 const siblings = window.BroadcastChannel && new BroadcastChannel("powxy");
 const trail = readTrail();
+// Whether a request of this page has failed, as it does at a front server's limit.
+let limited = /** @type {any} */ (import.meta).joined?.retried;
+
+bar.hidden = false;
+find("#unloaded")?.remove();
 
 /** @type {(ms: number) => Promise<void>} */
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -46,14 +61,15 @@ export function show(state, detail = "") {
 /**
  * Shows a state, and waits until the visitor asks to try again.
  * @param {string} state
+ * @param {string} [detail]
  */
-export function ask(state) {
-  show(state);
+export function ask(state, detail) {
+  show(state, detail);
   const framed = state === "framed";
   const control = action.appendChild(document.createElement(framed ? "a" : "button"));
   control.textContent = action.dataset[framed ? "open" : "retry"] ?? "";
   return new Promise((resolve) => {
-    if (framed) Object.assign(control, { className: "button", href: location.href, target: "_blank", rel: "noopener" });
+    if (framed) Object.assign(control, { className: "button", href: here(), target: "_blank", rel: "noopener" });
     else control.onclick = resolve;
     if (state === "offline") window.ononline = resolve;
   }).then(() => {
@@ -85,9 +101,18 @@ export async function begin(work) {
  */
 export async function deliver(answer) {
   if (carried) return send(answer);
+  const body = new URLSearchParams({ token, powxy: answer });
+  const post = (keepalive = false) => request("answer", { method: "POST", body, redirect: "manual", keepalive });
+  const cookie = `${ANSWER_COOKIE}${token}.${answer}`;
+  if (setAnswerCookie(cookie)) {
+    addEventListener("pagehide", () => siblings?.postMessage(0));
+    if (data.answerBy === "cookie") return leave(again, undefined, cookie);
+    // Behind a front server that forwards, only the route can give the pass.
+    await leave(again);
+    return persist(() => post(true));
+  }
   for (let attempt = 0; ; attempt++) {
-    const body = new URLSearchParams({ token, powxy: answer });
-    const response = await persist(() => request("answer", { method: "POST", body, redirect: "manual" }));
+    const response = await persist(post);
     const standing = await persist(check);
     if (standing === "pass") {
       siblings?.postMessage(0);
@@ -102,6 +127,24 @@ export async function deliver(answer) {
     }
     // Another tab's cookie may just have replaced ours, so the answer gets a second go.
     if (attempt > 0) await ask(top === self ? "cookies" : "framed");
+  }
+}
+
+/**
+ * Lets the answer travel with the reload, if nothing speaks against that. The
+ * answer route takes two more round trips, but can tell what went wrong.
+ * @param {string} cookie
+ */
+function setAnswerCookie(cookie) {
+  const usual = trail.rounds === 0 && top === self && navigator.onLine && !isFallback();
+  if (!data.answerBy || !usual || cookie.length > MAX_ANSWER_COOKIE) return false;
+  try {
+    // Another tab's answer is on its way, or an earlier one brought no pass.
+    if (document.cookie.includes(ANSWER_COOKIE)) return false;
+    document.cookie = `${cookie}; Path=/; Max-Age=${ANSWER_SECONDS}; SameSite=Lax`;
+    return document.cookie.includes(cookie);
+  } catch {
+    return false;
   }
 }
 
@@ -132,18 +175,28 @@ export function overtaken(signal) {
  * @param {string} [reason] the state to show if that keeps bringing challenges
  */
 export function reload(reason) {
-  // A fallback challenge is shown at a URL of ours, not at the one that was asked for.
-  if (location.pathname.startsWith(data.prefix)) go(`${data.prefix}return?${query}`);
-  // A trail that is kept in the history would not survive revisit.
-  else leave(() => (location.hash && !history.state?.powxy ? revisit() : location.reload()), reason);
+  if (isFallback()) go(`${data.prefix}return?${query}`);
+  else leave(again, reason);
 }
 
-// After a reload Chromium keeps the scroll position and ignores the fragment.
-// Going to the URL is a real navigation only from one that differs before the "#".
-function revisit() {
-  const { href } = location;
-  history.replaceState(null, "", href.replace("#", href.split("#")[0].includes("?") ? "&#" : "?#"));
-  location.replace(href);
+// A fallback challenge is shown at a URL of ours, not at the one that was asked for.
+function isFallback() {
+  return location.pathname.startsWith(data.prefix);
+}
+
+// This page's URL, relative so that it keeps a user name and password. The dot keeps "//x" a path.
+function here() {
+  return "/." + location.href.slice(location.href.indexOf("/", "https://".length));
+}
+
+function again() {
+  // A trail that is kept in the history would not survive what follows.
+  if (!location.hash || history.state?.powxy) return location.reload();
+  // After a reload Chromium keeps the scroll position and ignores the fragment.
+  // Going to the URL is a real navigation only from one that differs before the "#".
+  const address = here();
+  history.replaceState(null, "", address.replace("#", address.split("#")[0].includes("?") ? "&#" : "?#"));
+  location.replace(address);
 }
 
 /**
@@ -168,14 +221,41 @@ export function send(answer) {
 /**
  * @param {() => void} navigate
  * @param {string} [reason]
+ * @param {string} [cookie] one that the answer to this navigation deletes
  */
-function leave(navigate, reason = "stuck") {
-  const rounds = trail.rounds + 1;
-  writeTrail({ rounds, reason, until: Date.now() + 1000 });
-  window.onpagehide = () => writeTrail({ rounds, reason, until: Date.now() });
+async function leave(navigate, reason = "stuck", cookie) {
   bar.value = 1;
   show("done");
+  if (limited) await sleep(LIMITED_PAUSE_MS);
+  const rounds = trail.rounds + 1;
+  const address = here();
+  writeTrail({ rounds, reason, until: Date.now() + 1000 });
+  window.onpagehide = () => writeTrail({ rounds, reason, until: Date.now() });
   navigate();
+  outstayed(cookie).then((state) => {
+    if (state === "downloaded") {
+      history.replaceState(history.state, "", address);
+      siblings?.postMessage(0);
+      window.onpagehide = null;
+    }
+    if (status.dataset[state]) show(state);
+    if (history.length < 2 || !action.dataset.back) return;
+    action.append(Object.assign(document.createElement("button"), { textContent: action.dataset.back, onclick: () => history.back() }));
+  });
+}
+
+/**
+ * Resolves to the state of a page that a navigation has left in place. Browsers
+ * tell a page nothing of a download, but one that has had its answer and is
+ * still here has met one. Without the cookie that looks just like a slow page.
+ * @param {string} [cookie]
+ */
+async function outstayed(cookie) {
+  if (!cookie) return sleep(LINGER_MS).then(() => "lingering");
+  for (const expiry = Date.now() + 900 * ANSWER_SECONDS; Date.now() < expiry; await sleep(200)) {
+    if (!document.cookie.includes(cookie)) return sleep(COMMIT_MS).then(() => "downloaded");
+  }
+  return "lingering";
 }
 
 /**
@@ -217,7 +297,8 @@ async function check() {
  * @param {RequestInit} [options]
  */
 async function request(route, options) {
-  const response = await fetch(data.prefix + route, { ...options, signal: AbortSignal.timeout?.(REQUEST_TIMEOUT_MS) });
+  // Unlike a relative URL, this has no user name and password, which fetch refuses.
+  const response = await fetch(location.origin + data.prefix + route, { ...options, signal: AbortSignal.timeout?.(REQUEST_TIMEOUT_MS) });
   const final = response.status === 502 && status.dataset.broken;
   if ((response.status >= 500 && !final) || response.status === 429) throw new Error(`status ${response.status}`);
   return response;
@@ -233,6 +314,7 @@ async function persist(attempt) {
     try {
       return await attempt();
     } catch {
+      limited = true;
       await (failures < RETRY_PAUSES_MS.length ? sleep(RETRY_PAUSES_MS[failures]) : ask("offline"));
     }
   }

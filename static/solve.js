@@ -16,12 +16,20 @@
  * @property {Uint8Array} identifier
  * @property {number} difficulty
  * @property {number} next the first counter that no engine has been given
+ * @property {boolean} [heard] whether any worker has replied
  * @property {number} silence ticks since a worker last replied
  * @property {AbortSignal} signal aborted when the job is over, for whatever reason
  * @property {(engine: Engine, share: number) => void} report adds to the work done
  */
 
 /** @typedef {(message: object) => Promise<any>} Call */
+/** @typedef {{engine: Engine, module?: WebAssembly.Module}} Build */
+
+/**
+ * What a joined script holds besides the modules; see joined/start.js.
+ * @type {{wasm: Record<string, string>, workers: () => string[]} | undefined}
+ */
+const joined = /** @type {any} */ (import.meta).joined;
 
 const MAX_POW_WORKERS = 16;
 // Each of these holds about 20 MiB.
@@ -81,38 +89,32 @@ export async function solve({ kind, identifier, difficulty, signal, onProgress }
 }
 
 /**
- * An engine that fails hands over to the next at once. One that only falls
- * silent is left running, since it may just be loading slowly, and the main
- * thread works for as long as the silence lasts.
+ * Workers that fail hand over to JavaScript. Ones that are only silent are left
+ * running, since they may just be slow to start. The main thread works until
+ * the first replies, and for as long as a later silence lasts.
  *
  * @param {Job} job
  */
 function solvePow(job) {
-  let workers = powInWorkers(job, "simd");
-  for (const engine of /** @type {const} */ (["scalar", "javascript"])) {
-    workers = workers.catch(() => powInWorkers(job, engine));
-  }
+  /** @type {Build} */
+  const javascript = { engine: "javascript" };
+  const best = compile("pow", "simd").catch(() => compile("pow", "scalar")).catch(() => javascript);
+  const workers = powInWorkers(job, best).catch(() => powInWorkers(job, javascript));
   let exhausted = false;
   workers.catch(() => (exhausted = true));
-  return firstSuccess([workers, powOnMainThread(job, () => exhausted || job.silence >= POW_PATIENCE)]);
+  const silent = () => job.silence >= POW_PATIENCE;
+  const atHand = Promise.race([best, until(job, silent).then(() => javascript)]);
+  return firstSuccess([workers, powOnMainThread(job, atHand, () => !job.heard || exhausted || silent())]);
 }
 
 /**
  * @param {Job} job
- * @param {"simd" | "scalar" | "javascript"} engine
- * @returns {Promise<Uint8Array>}
+ * @param {Build | Promise<Build>} build compiled once for all, while the workers start
  */
-async function powInWorkers(job, engine) {
-  if (job.signal.aborted) throw named("AbortError", "stopped");
-  // This throws if the browser or a Content-Security-Policy forbids WebAssembly.
-  if (engine !== "javascript") new WebAssembly.Module(Uint8Array.from(EMPTY_MODULE));
-  if (engine === "simd" && !WebAssembly.validate(Uint8Array.from(SIMD_MODULE))) throw named("Unsupported", "no SIMD");
-
-  // The module is fetched while the workers start, and compiled once for all.
-  const compiling = engine === "javascript" ? undefined : compile(`pow-${engine}.wasm`);
-  compiling?.catch(() => {});
+function powInWorkers(job, build) {
   return inWorkers(job, MAX_POW_WORKERS, async (call) => {
-    await call({ load: { module: await compiling } });
+    const { engine, module } = await build;
+    await call({ load: { module } });
     // With a second range always queued, a worker never waits for this thread.
     return Promise.race([0, 1].map(() => sweep(job, engine, (range) => call({ range }))));
   });
@@ -120,11 +122,13 @@ async function powInWorkers(job, engine) {
 
 /**
  * @param {Job} job
+ * @param {Promise<Build>} build
  * @param {() => boolean} needed
  */
-async function powOnMainThread(job, needed) {
-  await until(job, needed);
-  const { search } = await import("./pow.js");
+async function powOnMainThread(job, build, needed) {
+  const { module } = await build;
+  const instance = module && (await WebAssembly.instantiate(module).catch(() => {}));
+  const search = /** @type {Function} */ ((instance ? instance.exports : await import("./pow.js")).search);
   // Unlike a timer, a message is not held back in a background tab.
   const { port1, port2 } = new MessageChannel();
   try {
@@ -179,8 +183,10 @@ async function solveEquihash(job) {
     throw named("Unsupported", "equihash needs WebAssembly and workers");
   }
   const { identifier, difficulty } = job;
+  // Without a module, each worker looks for one itself.
+  const compiling = compile("equihash", "simd").then(({ module }) => module, () => {});
   return Promise.race([
-    inWorkers(job, MAX_EQUIHASH_WORKERS, (call, index) => call({ equihash: { identifier, difficulty, index } })),
+    inWorkers(job, MAX_EQUIHASH_WORKERS, async (call, index) => call({ equihash: { identifier, difficulty, index, module: await compiling } })),
     until(job, () => job.silence >= EQUIHASH_PATIENCE).then(() => {
       throw named("Unsupported", "no worker replies");
     }),
@@ -198,17 +204,19 @@ async function solveEquihash(job) {
 function inWorkers(job, cap, work) {
   const worthwhile = 2 ** job.difficulty / HASHES_PER_WORKER;
   const length = Math.max(1, Math.min(navigator.hardwareConcurrency || 2, cap, worthwhile));
-  return firstSuccess(
-    Array.from({ length }, async (_, index) => {
-      const worker = new Worker(new URL("worker.js", import.meta.url));
-      job.signal.addEventListener("abort", () => worker.terminate());
-      try {
-        return await work(caller(job, worker), index);
-      } finally {
-        worker.terminate();
-      }
-    }),
-  );
+  const [source, spare] = joined?.workers() ?? [new URL("worker.js", import.meta.url)];
+  /** @type {(url: string | URL, index: number) => Promise<Uint8Array>} */
+  const run = async (url, index) => {
+    if (job.signal.aborted) throw named("AbortError", "stopped");
+    const worker = new Worker(url);
+    job.signal.addEventListener("abort", () => worker.terminate());
+    try {
+      return await work(caller(job, worker), index);
+    } finally {
+      worker.terminate();
+    }
+  };
+  return firstSuccess(Array.from({ length }, (_, index) => run(source, index).catch((error) => (spare ? run(spare, index) : Promise.reject(error)))));
 }
 
 /**
@@ -230,6 +238,7 @@ function caller(job, worker) {
   };
   worker.onerror = worker.onmessageerror = () => fail(named("Unsupported", "a worker cannot run"));
   worker.onmessage = ({ data }) => {
+    job.heard = true;
     job.silence = 0;
     if (data.error) fail(named(data.error, data.message));
     else if ("share" in data) job.report("equihash", data.share);
@@ -247,13 +256,31 @@ function caller(job, worker) {
  * Compiles from bytes: streaming gains nothing on a few kilobytes, and fails
  * behind a proxy that changes the Content-Type.
  *
- * @param {string} name
+ * @param {string} kind
+ * @param {"simd" | "scalar"} engine
+ * @returns {Promise<Build>}
  */
-async function compile(name) {
-  const late = new AbortController();
-  setTimeout(() => late.abort(), FETCH_TIMEOUT_MS);
-  const response = await fetch(new URL(name, import.meta.url), { signal: late.signal });
-  return WebAssembly.compile(await response.arrayBuffer());
+async function compile(kind, engine) {
+  // This throws if the browser or a Content-Security-Policy forbids WebAssembly.
+  new WebAssembly.Module(Uint8Array.from(EMPTY_MODULE));
+  if (engine === "simd" && !WebAssembly.validate(Uint8Array.from(SIMD_MODULE))) throw named("Unsupported", "no SIMD");
+  const name = `${kind}-${engine}.wasm`;
+  const bytes = joined?.wasm[name] ? fromHex(joined.wasm[name]) : await download(name);
+  return { engine, module: await WebAssembly.compile(bytes) };
+}
+
+/** @param {string} name */
+async function download(name) {
+  // A page's user name and password get into its scripts' URLs, and fetch refuses them.
+  const url = Object.assign(new URL(name, import.meta.url), { username: "", password: "" });
+  return (await fetch(url, { signal: AbortSignal.timeout?.(FETCH_TIMEOUT_MS) })).arrayBuffer();
+}
+
+/** @param {string} text */
+function fromHex(text) {
+  const bytes = new Uint8Array(text.length / 2);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = parseInt(text.slice(2 * i, 2 * i + 2), 16);
+  return bytes;
 }
 
 /**

@@ -12,6 +12,10 @@ const box = find("#start");
 const bar = find("progress");
 const { key = "", origins = "" } = main.dataset;
 
+/** @type {HTMLInputElement | null} */
+const paste = find("#paste");
+
+find("#unloaded")?.remove();
 show("idle");
 box.disabled = false;
 box.onclick = (event) => {
@@ -20,27 +24,39 @@ box.onclick = (event) => {
   if (main.dataset.state !== "solving" && main.dataset.state !== "done") setTimeout(verify);
 };
 
+// A form that frames the widget hides its own field for the token. So the page
+// for an offline solver sends that here, and where it cannot, the visitor does.
+addEventListener("message", ({ origin, data }) => origin === location.origin && data?.lifetime && finish(data));
+if (paste && parent !== self) {
+  find("#by-hand")?.addEventListener("click", () => (paste.hidden = false));
+  paste.oninput = () => hand(paste.value.trim());
+}
+
 async function verify() {
   show("solving");
   bar.value = 0;
   try {
     const { token, ...puzzle } = await post("challenge", {});
     const powxy = await solve({ ...puzzle, onProgress: ({ share }) => (bar.value = 1 - Math.exp(-share)) });
-    const proof = await post("answer", { token, powxy });
-    bar.value = 1;
-    show("done");
-    hand(proof.token);
-    // A timer stands still while a device sleeps; the token's life does not.
-    const expiry = Date.now() + 1000 * proof.lifetime;
-    const watch = setInterval(() => {
-      if (Date.now() < expiry) return;
-      clearInterval(watch);
-      show("expired");
-      hand("");
-    }, 1000);
+    finish(await post("answer", { token, powxy }));
   } catch (error) {
     show(/** @type {Error} */ (error).name === "Unsupported" ? "unsupported" : "failed");
   }
+}
+
+/** @param {{token: string, lifetime: number}} proof */
+function finish({ token, lifetime }) {
+  bar.value = 1;
+  show("done");
+  hand(token);
+  // A timer stands still while a device sleeps; the token's life does not.
+  const expiry = Date.now() + 1000 * lifetime;
+  const watch = setInterval(() => {
+    if (Date.now() < expiry) return;
+    clearInterval(watch);
+    show("expired");
+    hand("");
+  }, 1000);
 }
 
 /** @param {string} state names a data attribute of #status, which holds the text */
@@ -48,6 +64,7 @@ function show(state) {
   const status = find("#status");
   main.dataset.state = state;
   status.textContent = status.dataset[state] ?? "";
+  if (paste) paste.hidden = true;
   box.checked = state === "done";
   box.indeterminate = state === "solving";
 }
@@ -74,7 +91,7 @@ function hand(token) {
  * @param {Record<string, string>} fields
  */
 async function post(route, fields) {
-  const url = `/widget/${route}?${new URLSearchParams({ sitekey: key })}`;
+  const url = `${location.origin}/widget/${route}?${new URLSearchParams({ sitekey: key })}`;
   const body = new URLSearchParams(fields);
   const attempt = () => fetch(url, { method: "POST", body, signal: AbortSignal.timeout?.(20000) });
   const response = await attempt().catch(attempt);

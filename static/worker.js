@@ -7,7 +7,7 @@
  * @typedef {object} Order exactly one property is set
  * @property {{module?: WebAssembly.Module}} [load] the pow engine to use; without a module, JavaScript
  * @property {number[]} [range] arguments for that engine
- * @property {{identifier: Uint8Array, difficulty: number, index: number}} [equihash]
+ * @property {{identifier: Uint8Array, difficulty: number, index: number, module?: WebAssembly.Module}} [equihash]
  */
 
 /** @type {Function} */
@@ -18,7 +18,7 @@ async function carryOut({ load, range, equihash }) {
   if (range) return searchRange(...range);
   if (equihash) {
     const { search } = await import("./equihash.js");
-    return search(equihash.identifier, equihash.difficulty, equihash.index, reportShare);
+    return search(equihash.identifier, equihash.difficulty, equihash.index, reportShare, equihash.module);
   }
   const engine = load?.module ? (await WebAssembly.instantiate(load.module)).exports : await import("./pow.js");
   searchRange = /** @type {Function} */ (engine.search);

@@ -3,8 +3,8 @@
 //
 //   node bench/solver/run.mjs [ROUNDS [VISITS]]
 import path from "node:path";
-import { launch, output, startSite, tempDir } from "../../test/browser/rig.mjs";
-import { startEngines, timeVisit } from "./browser.mjs";
+import { launch, output, tempDir } from "../../test/browser/rig.mjs";
+import { compareVisits, median, startEngines, withScope } from "./browser.mjs";
 
 const counts = process.argv.slice(2).map(Number);
 if (counts.length > 2 || !counts.every((count) => Number.isInteger(count) && count > 0)) {
@@ -12,12 +12,7 @@ if (counts.length > 2 || !counts.every((count) => Number.isInteger(count) && cou
   process.exit(2);
 }
 const [rounds = 5, visits = 31] = counts;
-
-/** @param {number[]} values */
-function median(values) {
-  const sorted = [...values].sort((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
+const DELAY = 150;
 
 /** @param {string} what @param {number} value @param {{atLeast?: number, atMost?: number}} [target] */
 function report(what, value, { atLeast, atMost } = {}) {
@@ -86,26 +81,16 @@ async function run(scope) {
   }
 
   console.log(`\nFrom navigation to the upstream's page at 20 bits, with an empty cache; ${visits} visits each`);
-  /** @type {{puzzle: string, url: string, times: number[]}[]} */
-  const sites = [];
-  for (const puzzle of ["pow", "equihash"]) {
-    sites.push({ puzzle, url: (await startSite(scope, ["-puzzle", puzzle, "-difficulty", "20", "-escalate-after", "0"])).url(), times: [] });
-  }
-  for (let i = 0; i < visits; i++) for (const site of sites) site.times.push(await timeVisit(browser, site.url));
-  for (const { puzzle, times } of sites) console.log(`  ${puzzle.padEnd(10)} median ${median(times).toFixed(0)} ms, slowest ${Math.max(...times).toFixed(0)} ms`);
-  const [pow, equihash] = sites.map((site) => median(site.times));
+  const [pow, equihash] = await compareVisits(scope, browser, ["pow", "equihash"].map((puzzle) => ({ puzzle, delay: 0 })), visits);
   report("pow against 2^20 calls of crypto.subtle", pow / ((1000 * 2 ** 20) / rate["Chromium subtle"]), { atMost: 0.1 });
   report("equihash against pow", equihash / pow, { atMost: 2 });
+
+  console.log(`\nThe same with round trips of ${DELAY} ms; visit.mjs compares two binaries`);
+  await compareVisits(scope, browser, ["pow", "equihash"].map((puzzle) => ({ puzzle, delay: DELAY })), visits);
 
   console.log("\nVerifying equihash, against one single-block SHA-256");
   const verifying = await output("go", ["test", "-run", "^$", "-bench", "Verify", "./internal/challenge/equihash"]);
   for (const [, name, hashes] of verifying.matchAll(/^BenchmarkVerify\/(\S+?)(?:-\d+)?\s.*?([\d.]+) hashes/gm)) report(name, Number(hashes), { atMost: 100 });
 }
 
-/** @type {(() => unknown)[]} */
-const cleanUps = [];
-try {
-  await run({ after: (cleanUp) => void cleanUps.push(cleanUp) });
-} finally {
-  for (const cleanUp of cleanUps.reverse()) await cleanUp();
-}
+await withScope(run);

@@ -60,9 +60,11 @@ type Router interface {
 
 // Why an answer was not accepted.
 var (
-	ErrWrong  = errors.New("the answer is wrong")
-	ErrEarly  = errors.New("the answer came too early")
-	ErrBroken = errors.New("the answer could not be checked")
+	ErrWrong   = errors.New("the answer is wrong")
+	ErrEarly   = errors.New("the answer came too early")
+	ErrBroken  = errors.New("the answer could not be checked")
+	ErrExpired = errors.New("the token has expired, or its challenge is gone")
+	ErrSpent   = errors.New("another client has used the answer")
 )
 
 // A Token is what a kind may know of one issued challenge.
@@ -88,5 +90,6 @@ type Offer struct {
 	Frame    pages.Frame
 	Form     pages.Form
 	Fallback string // URL of the page for Challenge.Fallback, or ""
+	AnswerBy pages.AnswerBy
 	Earn     func() // sets the cookie with this token's grant now
 }

@@ -1,12 +1,21 @@
 package challenge
 
 import (
+	"bytes"
+	"io"
 	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
 )
+
+// reportRejections ends a worker's script, so that the page hears of a promise that
+// fails in it. static/custom.js asks for that with ?worker.
+const reportRejections = "\n;addEventListener(\"unhandledrejection\", (event) => reportError(event.reason));\n"
+
+// maxWorker bounds what anybody can have us read into memory in that way.
+const maxWorker = 256 << 10
 
 // A folder holds files that anybody may fetch. Links in it are the operator's,
 // and are followed.
@@ -46,6 +55,14 @@ func (f folder) serve(w http.ResponseWriter, r *http.Request, escaped string) bo
 	}
 	w.Header().Set("Cache-Control", "no-cache")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	http.ServeContent(w, r, name, info.ModTime(), file)
+	var content io.ReadSeeker = file
+	if r.URL.Query().Has("worker") && info.Size() <= maxWorker {
+		script, err := io.ReadAll(file)
+		if err != nil {
+			return false
+		}
+		content = bytes.NewReader(append(script, reportRejections...))
+	}
+	http.ServeContent(w, r, name, info.ModTime(), content)
 	return true
 }

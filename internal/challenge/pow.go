@@ -40,6 +40,7 @@ func (p *proofOfWork) Present(w http.ResponseWriter, r *client.Request, o *Offer
 		Token:      o.Token.Text,
 		Fallback:   o.Fallback,
 		Form:       o.Form,
+		AnswerBy:   o.AnswerBy,
 	})
 }
 

@@ -26,6 +26,7 @@ type assets struct {
 	static  map[string]*asset // by name in the folder
 	solvers map[string]*asset
 	logo    string // its name in the folder, or ""
+	scripts scripts
 }
 
 type asset struct {
@@ -39,6 +40,9 @@ func loadAssets(ours fs.FS, theme *theme, logo string) (*assets, error) {
 		return nil, err
 	}
 	a := &assets{static: map[string]*asset{}, solvers: map[string]*asset{}}
+	if a.scripts, err = joinScripts(files, ours, theme); err != nil {
+		return nil, err
+	}
 	if logo != "" {
 		a.logo = "logo" + strings.ToLower(filepath.Ext(logo))
 		if files[a.logo], err = readLogo(logo); err != nil {
@@ -70,6 +74,9 @@ func staticFiles(ours fs.FS, theme *theme) (map[string][]byte, error) {
 	}
 	files := map[string][]byte{}
 	for _, entry := range entries {
+		if entry.IsDir() {
+			continue
+		}
 		data, err := fs.ReadFile(ours, "static/"+entry.Name())
 		if err != nil {
 			return nil, err
@@ -127,6 +134,9 @@ func newAsset(name string, data []byte, compressor *gzip.Writer) *asset {
 
 // contentType does not ask package mime, whose answers depend on the machine.
 func contentType(name string) string {
+	if strings.HasPrefix(name, joinedFolder) && path.Ext(name) == "" {
+		name += ".js"
+	}
 	switch extension := strings.TrimPrefix(strings.ToLower(path.Ext(name)), "."); extension {
 	case "js", "mjs":
 		return "text/javascript"

@@ -27,7 +27,18 @@ type Puzzle struct {
 	Token      string
 	Fallback   string // URL of a lighter challenge, or ""
 	Form       Form
+	AnswerBy   AnswerBy
 }
+
+// AnswerBy is how a puzzle's page first tries to hand in its answer.
+type AnswerBy string
+
+// The ways.
+const (
+	ByRoute  AnswerBy = ""       // it posts to the answer route, and reloads once it has the pass
+	ByCookie AnswerBy = "cookie" // it reloads with the answer in a cookie
+	ByBoth   AnswerBy = "both"   // it does both at once
+)
 
 // A Wait is a challenge that the browser passes by following URL after Delay.
 type Wait struct {

@@ -3,6 +3,7 @@ package pages
 import (
 	"net/http"
 	"strconv"
+	"strings"
 )
 
 // The policies leave out form-action, with which browsers would also block the
@@ -11,8 +12,6 @@ import (
 const (
 	basePolicy   = "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
 	scriptPolicy = "script-src 'self' 'wasm-unsafe-eval'"
-	pagePolicy   = basePolicy + scriptPolicy
-	customPolicy = pagePolicy + " blob:"
 	// A worker runs under the policy that its own script came with.
 	workerPolicy = "default-src 'self'; " + scriptPolicy
 	inertPolicy  = "default-src 'none'"
@@ -26,14 +25,15 @@ type headers struct {
 	pagePolicy, customPolicy, inertPolicy []string
 }
 
-func newHeaders() headers {
+func newHeaders(s scripts) headers {
+	page := strings.TrimSpace(basePolicy + scriptPolicy + " " + s.retrySum)
 	return headers{
 		html:         []string{"text/html; charset=utf-8"},
 		text:         []string{"text/plain; charset=utf-8"},
 		noStore:      []string{"no-store"},
 		noSniff:      []string{"nosniff"},
-		pagePolicy:   []string{pagePolicy},
-		customPolicy: []string{customPolicy},
+		pagePolicy:   []string{page + "; worker-src 'self' blob:"},
+		customPolicy: []string{page + " blob:"},
 		inertPolicy:  []string{inertPolicy},
 	}
 }

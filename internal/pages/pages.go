@@ -41,13 +41,14 @@ func New(o Options) (*Pages, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pages{siteName: o.SiteName, headers: newHeaders(), renderer: renderer{stencils: map[variant]*stencil{}}}
+	p := &Pages{siteName: o.SiteName, renderer: renderer{stencils: map[variant]*stencil{}}}
 	if p.languages, err = loadLanguages(o.Files, theme); err != nil {
 		return nil, err
 	}
 	if p.assets, err = loadAssets(o.Files, theme, o.Logo); err != nil {
 		return nil, err
 	}
+	p.headers = newHeaders(p.assets.scripts)
 	if p.site, err = siteVariables(o, p.assets); err != nil {
 		return nil, err
 	}
@@ -98,7 +99,7 @@ func (p *Pages) Widget(w http.ResponseWriter, r *http.Request, f Frame, c Widget
 	v.setPuzzle(c.Puzzle)
 	v[fieldKey], v[fieldOrigins], v[fieldProof] = c.Key, strings.Join(c.Origins, " "), c.Proof
 	v[fieldURL] = c.Manual
-	policy := []string{pagePolicy + "; frame-ancestors " + v[fieldOrigins]}
+	policy := []string{p.headers.pagePolicy[0] + "; frame-ancestors " + v[fieldOrigins]}
 	page := widgetPage
 	if c.Puzzle.Token != "" || c.Proof != "" {
 		page = widgetManualPage

@@ -1,6 +1,8 @@
 package pages
 
 import (
+	"crypto/sha256"
+	"encoding/base64"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -8,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -119,7 +122,7 @@ func TestPagesHoldWhatTheirChallengeNeeds(t *testing.T) {
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
-			holds(t, test.page.Body.String(), append(test.parts, `content="strict-origin"`, `content="noindex"`, "!<style", "! style=", "!<script>", "!"+markerName)...)
+			holds(t, test.page.Body.String(), append(test.parts, `content="strict-origin"`, `content="noindex"`, "!<style", "! style=", "!"+markerName)...)
 			if test.page.Code != 403 {
 				t.Errorf("status %d", test.page.Code)
 			}
@@ -133,8 +136,12 @@ func TestPagesHoldWhatTheirChallengeNeeds(t *testing.T) {
 			}
 			policy := test.page.Header().Get("Content-Security-Policy")
 			holds(t, policy, "default-src 'self'", "!'unsafe-")
-			if strings.Contains(policy, "blob:") != strings.HasPrefix(test.name, "custom") {
-				t.Errorf("only a custom challenge may start workers from blobs: %s", policy)
+			if regexp.MustCompile(`script-src[^;]*blob:`).MatchString(policy) != strings.HasPrefix(test.name, "custom") {
+				t.Errorf("only a custom challenge may run scripts from blobs: %s", policy)
+			}
+			for _, inline := range regexp.MustCompile(`(?s)<script>(.*?)</script>`).FindAllStringSubmatch(test.page.Body.String(), -1) {
+				sum := sha256.Sum256([]byte(inline[1]))
+				holds(t, policy, "'sha256-"+base64.StdEncoding.EncodeToString(sum[:])+"'")
 			}
 		})
 	}
@@ -154,7 +161,7 @@ func TestEveryNoticeHasItsTexts(t *testing.T) {
 	notices := 0
 	for node := range ast.Preorder(file) {
 		constant, ok := node.(*ast.ValueSpec)
-		if !ok {
+		if !ok || constant.Type.(*ast.Ident).Name != "Notice" {
 			continue
 		}
 		notices++

@@ -82,6 +82,14 @@ func (p *Pages) execute(which variant, v *values) ([]byte, error) {
 	case noticePage:
 		data["Notice"], data["Title"], data["Message"] = which.style, text[which.style+titleSuffix], text[which.style]
 	}
+	script := which.page.name()
+	if which.page == puzzlePage {
+		script = which.style
+	}
+	data["Script"], data["ScriptHasStyle"] = "", false
+	if s := p.assets.scripts; s.joined && which.page != noticePage {
+		data["Script"], data["ScriptHasStyle"] = p.site["Static"].(string)+joinedFolder+script, s.styled
+	}
 	for f := range fieldCount {
 		data[f.name()] = v[f]
 	}

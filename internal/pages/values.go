@@ -26,6 +26,7 @@ const (
 	fieldKey
 	fieldOrigins
 	fieldProof
+	fieldAnswerBy
 	// The rest hold local URLs.
 	fieldBack
 	fieldFallback
@@ -40,7 +41,7 @@ const (
 func (f field) name() string {
 	return [fieldCount]string{
 		"SiteName", "Scheme", "Host", "Path", "Subject", "Token", "Identifier", "Difficulty", "Sealed", "Delay",
-		"Parameters", "Key", "Origins", "Proof", "Back", "Fallback", "Action", "URL", "Resource", "Loader",
+		"Parameters", "Key", "Origins", "Proof", "AnswerBy", "Back", "Fallback", "Action", "URL", "Resource", "Loader",
 	}[f]
 }
 
@@ -76,6 +77,7 @@ func (v *values) setForm(token string, f Form) {
 func (v *values) setPuzzle(c Puzzle) {
 	v.setForm(c.Token, c.Form)
 	v[fieldIdentifier], v[fieldDifficulty] = c.Identifier, strconv.Itoa(c.Difficulty)
+	v[fieldAnswerBy] = string(c.AnswerBy)
 	// Following a link would leave a carried form behind.
 	if c.Form.Sealed == "" {
 		v[fieldFallback] = c.Fallback

@@ -17,6 +17,10 @@ import (
 // plain http, sets the pass under a second name too, which no other can displace.
 const cookieName = "powxy"
 
+// answerCookie holds TOKEN.ANSWER. A puzzle's page sets it and reloads, which
+// saves the round trips of handing the answer in first.
+const answerCookie = "powxy-answer"
+
 // Cookies says how a pass travels.
 type Cookies struct {
 	// Lifetime is that of the longest grant. The cookie outlives it by the period of grace.
@@ -71,6 +75,17 @@ func (c *Cookies) Take(r *client.Request) (own, common []string) {
 	return own, common
 }
 
+// TakeAnswer removes the answer cookie from r, and returns what it held.
+func TakeAnswer(r *client.Request) (answer client.Answer) {
+	client.TakeCookies(r.HTTP.Header, answerCookie, func(name, value string) bool {
+		if name == answerCookie {
+			answer.Token, answer.Reply, _ = strings.Cut(value, ".")
+		}
+		return name == answerCookie
+	})
+	return answer
+}
+
 // Set adds to h the cookies that hold a sealed pass.
 func (c *Cookies) Set(h http.Header, r *client.Request, holder *Holder, value string) {
 	rest := "=" + value + "; Path=/; Max-Age=" + strconv.Itoa(int((c.Lifetime+GracePeriod)/time.Second)) + "; HttpOnly; SameSite=Lax"
@@ -89,5 +104,8 @@ func (c *Cookies) Set(h http.Header, r *client.Request, holder *Holder, value st
 	}
 	if suffix != "" {
 		h["Set-Cookie"] = append(h["Set-Cookie"], cookieName+suffix+rest)
+	}
+	if holder.HasAnswered {
+		h["Set-Cookie"] = append(h["Set-Cookie"], answerCookie+"=; Path=/; Max-Age=0")
 	}
 }

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import fs from "node:fs";
 import http from "node:http";
 import path from "node:path";
-import { frameAt, inBrowser, inState, otherSite, root, startDaemon, tempDir, until } from "./rig.mjs";
+import { binary, frameAt, inBrowser, inState, otherSite, output, root, shown, startDaemon, tempDir, until } from "./rig.mjs";
 
 const glue = fs.readFileSync(path.join(root, "test/node_modules/@mcaptcha/vanilla-glue/dist/index.js"), "utf8");
 const secret = "a secret that only the forge knows";
@@ -56,6 +56,35 @@ inBrowser("chromium", (test) => {
     await inState(frame, "done");
     assert.ok(await frame.$eval("html", (e) => e.scrollHeight <= innerHeight && e.scrollWidth <= innerWidth));
   });
+
+  for (const way of ["by itself", "by pasting"]) {
+    test(`from the sandboxed frame, an offline solver's token reaches the form ${way}`, async (t, page) => {
+      const service = await startService(t, ["-puzzle", "equihash"]);
+      await page.goto(service.forge);
+      const frame = await frameAt(page, service.widget);
+      await inState(frame, "idle");
+      await frame.evaluate("delete window.WebAssembly");
+      await frame.$eval("input", (box) => box.click());
+      await inState(frame, "unsupported");
+      if (way === "by pasting") await frame.$eval("#by-hand", (link) => link.setAttribute("rel", "noopener"));
+      await frame.click("#by-hand");
+      const tab = await until(async () => (await page.browserContext().pages()).find((p) => p.url().includes("/widget/manual")), "the new tab");
+      await shown(tab, "a + br + code");
+      assert.match(await tab.$eval("code", (e) => e.textContent ?? ""), /^curl -O http:\/\/captcha\.test:\d+\/\.powxy\/solver\.py$/);
+
+      await tab.type("#powxy", "wrong\n");
+      await shown(tab, "#status:not(:empty)");
+      const [, , ...args] = (await tab.$eval("pre", (e) => e.textContent ?? "")).split(" ");
+      await tab.$eval("input#powxy", (input, answer) => (input.value = answer), await output(await binary(), ["solve", ...args]));
+      await tab.keyboard.press("Enter");
+      await shown(tab, "#proof");
+      const proof = await tab.$eval("#proof", (e) => e.textContent ?? "");
+      await page.bringToFront();
+      if (way === "by pasting") await frame.type("#paste", proof);
+      await until(async () => (await page.$eval("input", (input) => input.value)) === proof, "the token");
+      assert.deepEqual(await service.verify(proof), { valid: true });
+    });
+  }
 
   test("a site that is not listed cannot frame the widget", async (t, page) => {
     const service = await startService(t);

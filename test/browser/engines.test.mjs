@@ -49,19 +49,29 @@ describe("vectors", () => {
   }
 });
 
+const noSIMD = "WebAssembly.validate = () => false";
+
 /**
- * Each case: a script for the page, a pattern of files that fail to load, and the file whose engine has to do the work.
+ * Each case: a script for the page, a pattern of requests that fail, and the engine that has to do the work.
  * @type {[string, string, RegExp | null, string][]}
  */
 const cases = [
-  ["no SIMD", "WebAssembly.validate = () => false", null, "pow-scalar.wasm"],
-  ["no WebAssembly", "delete window.WebAssembly", null, "pow.js"],
-  ["no Worker", "delete window.Worker", null, "pow.js"],
-  ["a worker that never replies", "window.Worker = class { postMessage() {} terminate() {} }", null, "pow.js"],
-  ["a SIMD module that fails to load", "", /simd\.wasm$/, "pow-scalar.wasm"],
-  ["no module that loads", "", /\.wasm$/, "pow.js"],
-  ["a worker script that fails to load", "", /worker\.js$/, "pow.js"],
+  ["everything", "", null, "simd"],
+  ["no SIMD", noSIMD, null, "scalar"],
+  ["no WebAssembly", "delete window.WebAssembly", null, "javascript"],
+  ["no Worker", "delete window.Worker", null, "simd"],
+  ["neither", "delete window.Worker; delete window.WebAssembly", null, "javascript"],
+  ["a worker that never replies", "window.Worker = class { postMessage() {} terminate() {} }", null, "simd"],
+  ["a worker that cannot load", "window.Worker = class extends Worker { constructor() { super('/.powxy/absent') } }", null, "simd"],
+  ["a module that never compiles", "WebAssembly.compile = () => new Promise(() => {})", null, "javascript"],
+  ["no SIMD, and a scalar module that fails to load", noSIMD, /\.wasm$/, "javascript"],
 ];
+
+// Leaves the size of the compiled module in the window's name, which outlasts the page.
+const noteModule = `{
+  const { compile } = WebAssembly;
+  WebAssembly.compile = (bytes) => compile(bytes).then((module) => ((name = bytes.byteLength), module));
+}`;
 
 for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
   inBrowser(browser, (test) => {
@@ -70,19 +80,29 @@ for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
         const relay = await startRelay(t, await startSite(t, ["-difficulty", "14"]), {
           request: ({ url = "" }, response) => broken?.test(url) && response.writeHead(404).end(),
         });
-        await page.evaluateOnNewDocument(script);
+        await page.evaluateOnNewDocument(`${noteModule} ${script}`);
         await visit(page, relay.url());
         await arrived(page);
-        assert.ok(relay.seen.some((r) => r.url.endsWith(engine)), `${engine} was not loaded`);
+        const size = engine === "javascript" ? "" : fs.statSync(path.join(root, `static/pow-${engine}.wasm`)).size;
+        assert.equal(await page.evaluate("name"), String(size));
         assert.ok(!relay.seen.some((r) => r.url.includes("equihash")));
       });
     }
 
-    test("equihash is solved", async (t, page) => {
-      const relay = await startRelay(t, await startSite(t, ["-puzzle", "equihash", "-difficulty", "20"]));
+    test("equihash is solved where a front server forbids workers from blobs", async (t, page) => {
+      const relay = await startRelay(t, await startSite(t, ["-puzzle", "equihash"]), {
+        answer: ({ headers }) => (headers["content-security-policy"] = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'"),
+      });
       await visit(page, relay.url());
       await arrived(page);
-      assert.deepEqual([...new Set(relay.seen.flatMap((r) => r.url.match(/[\w-]+\.wasm$/) ?? []))], ["equihash-simd.wasm"]);
+    });
+
+    test("equihash is solved", async (t, page) => {
+      const relay = await startRelay(t, await startSite(t, ["-puzzle", "equihash", "-difficulty", "20"]));
+      await page.evaluateOnNewDocument(noteModule);
+      await visit(page, relay.url());
+      await arrived(page);
+      assert.equal(await page.evaluate("name"), String(fs.statSync(path.join(root, "static/equihash-simd.wasm")).size));
     });
   });
 }
@@ -104,8 +124,10 @@ inBrowser("chromium", (test) => {
     const relay = await startRelay(t, await startSite(t, ["-puzzle", "equihash"]), {
       request: ({ url = "" }, response) => url.endsWith("simd.wasm") && response.writeHead(404).end(),
     });
+    await page.evaluateOnNewDocument(noSIMD);
     await visit(page, relay.url());
     await arrived(page);
+    assert.ok(relay.seen.some((r) => r.url.endsWith("equihash-scalar.wasm")));
   });
 
   test("without WebAssembly, equihash says so and offers the manual way and the fallback", async (t, page) => {

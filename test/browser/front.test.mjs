@@ -1,7 +1,7 @@
 // A browser gets through each example for a front server, which test/front runs.
 import assert from "node:assert/strict";
 import { startGoServer } from "./goserver.mjs";
-import { arrived, inBrowser, startUpstream, visit } from "./rig.mjs";
+import { arrived, inBrowser, startUpstream, until, visit } from "./rig.mjs";
 
 const examples = [
   "nginx/proxy.conf",
@@ -25,8 +25,10 @@ inBrowser("chromium", (test) => {
       assert.equal(await page.evaluate(() => location.href), url);
       assert.deepEqual(forge.requests.map((r) => [r.url, r.headers.host, r.headers.cookie ?? ""]),
         [["/o/r/src/f.go?x=1&y=2", `forge.test:${port}`, ""]]);
-      const cookies = await page.browserContext().cookies();
-      assert.deepEqual(cookies.map((c) => [c.name, c.secure]), [["powxy", true]]);
+      // With -forward-auth the pass comes beside the page.
+      const jar = async () => (await page.browserContext().cookies()).map((c) => [c.name, c.secure]);
+      await until(async () => (await jar()).some(([name]) => name === "powxy"), "the pass");
+      assert.deepEqual(await jar(), [["powxy", true]]);
     });
   }
 }, { insecure: true });

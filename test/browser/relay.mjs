@@ -16,11 +16,11 @@ import { serve } from "./rig.mjs";
  * @param {Meddling} [meddle]
  */
 export async function startRelay(scope, daemon, meddle = {}) {
-  /** @type {{method: string, url: string, bytes: number}[]} */
+  /** @type {{method: string, url: string, bytes: number, answer?: string}[]} */
   const seen = [];
   const port = await serve(scope, async (request, response) => {
     const { method = "", url = "", headers } = request;
-    const record = { method, url, bytes: 0 };
+    const record = { method, url, bytes: 0, answer: /powxy-answer=([^;]+)/.exec(headers.cookie ?? "")?.[1] };
     seen.push(record);
     await meddle.request?.(request, response);
     if (response.headersSent || request.socket.destroyed) return;
@@ -35,8 +35,10 @@ export async function startRelay(scope, daemon, meddle = {}) {
   });
   return {
     seen,
-    /** @type {(target?: string) => string} */
-    url: (target = "/") => `http://forge.test:${port}${target}`,
-    answers: () => seen.filter((r) => r.url === "/.powxy/answer").length,
+    port,
+    /** @type {(target?: string, host?: string) => string} */
+    url: (target = "/", host = "forge.test") => `http://${host}:${port}${target}`,
+    // The posts to the answer route, and the different answers that came in a cookie.
+    answers: () => seen.filter((r) => r.url.endsWith("/.powxy/answer")).length + new Set(seen.flatMap((r) => r.answer ?? [])).size,
   };
 }

@@ -107,10 +107,11 @@ export async function binary() {
  * Runs the daemon on a free port, with a key of its own, until the scope ends.
  * @param {Scope} scope
  * @param {string[]} flags
+ * @param {string} [program] another binary than this checkout's
  */
-export async function startDaemon(scope, flags) {
+export async function startDaemon(scope, flags, program) {
   const listen = flags.includes("-listen") ? [] : ["-listen", "127.0.0.1:0"];
-  const child = spawn(await binary(), [...listen, ...flags], {
+  const child = spawn(program ?? (await binary()), [...listen, ...flags], {
     env: { ...process.env, STATE_DIRECTORY: tempDir(scope) },
     stdio: ["ignore", "ignore", "pipe"],
   });
@@ -229,6 +230,14 @@ export function inBrowser(name, declare, options) {
  */
 export async function visit(page, url) {
   await page.evaluate((href) => void setTimeout(() => location.assign(href)), url);
+}
+
+/**
+ * Hides cookies from the page's scripts, as some extensions do, so that answers go to the answer route.
+ * @param {Page} page
+ */
+export function hideCookies(page) {
+  return page.evaluateOnNewDocument(() => void Object.defineProperty(document, "cookie", { get: () => "", set() {} }));
 }
 
 /**

@@ -1,7 +1,7 @@
 // A visitor gets through the puzzle and loses nothing on the way.
 import assert from "node:assert/strict";
 import { startRelay } from "./relay.mjs";
-import { arrived, binary, frameAt, inBrowser, inState, otherSite, output, shown, startSite, until, visit } from "./rig.mjs";
+import { arrived, binary, frameAt, hideCookies, inBrowser, inState, otherSite, output, shown, startSite, until, visit } from "./rig.mjs";
 
 /** @typedef {import("puppeteer-core").Page} Page */
 
@@ -38,6 +38,15 @@ for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
       await page.evaluate(() => void setTimeout(() => history.back()));
       await shown(page, "#other");
     });
+
+    for (const flags of [[], ["-puzzle", "equihash"], ["-pass-by", "address"], ["-rule", "all challenge with=js-refresh"]]) {
+      test(`a URL with a user name and password arrives, with [${flags.join(" ")}]`, async (t, page) => {
+        const site = await startSite(t, flags);
+        await visit(page, site.url("/o/r#L2").replace("//", "//user:pw@"));
+        await arrived(page);
+        assert.deepEqual([site.requests.map((r) => r.url), await page.evaluate(() => location.hash)], [["/o/r"], "#L2"]);
+      });
+    }
 
     test("ten tabs opened at once all arrive", async (t, page) => {
       const site = await startSite(t, ["-difficulty", "16"]);
@@ -80,6 +89,7 @@ inBrowser("chromium", (test) => {
     // The first tab's solver never ends by itself.
     await page.evaluateOnNewDocument(() => {
       Object.assign(window, { Worker: class { postMessage() {} terminate() {} }, setInterval: () => 0 });
+      WebAssembly.compile = () => new Promise(() => {});
     });
     const relay = await startRelay(t, site);
     await visit(page, relay.url("/waiting"));
@@ -88,6 +98,16 @@ inBrowser("chromium", (test) => {
     await arrived(page);
     assert.equal(relay.answers(), 1);
   });
+
+  for (const target of ["/o/private", "/o/private#L2"]) {
+    test(`the user name and password in ${target} reach a forge that asks for them`, async (t, page) => {
+      const site = await startSite(t, [], ({ headers }, response) => {
+        if (headers.authorization !== `Basic ${btoa("user:pw")}`) response.writeHead(401, { "WWW-Authenticate": "Basic realm=forge" }).end();
+      });
+      await visit(page, site.url(target).replace("//", "//user:pw@"));
+      await arrived(page);
+    });
+  }
 
   test("a slow request from before the solve does not take the pass away", async (t, page) => {
     const site = await startSite(t);
@@ -107,6 +127,7 @@ inBrowser("chromium", (test) => {
   test("without cookies the page explains itself, and goes on when they are allowed", async (t, page) => {
     let blocked = true;
     const relay = await startRelay(t, await startSite(t), { answer: ({ headers }) => blocked && delete headers["set-cookie"] });
+    await hideCookies(page);
     await visit(page, relay.url("/page"));
     await inState(page, "cookies");
     assert.match(await page.$eval("#status", (e) => e.textContent ?? ""), /Allow cookies/);
@@ -141,17 +162,38 @@ inBrowser("chromium", (test) => {
       const relay = await startRelay(t, await startSite(t), {
         request: ({ url }, response) => url === "/.powxy/answer" && failures++ < 2 && fail(response),
       });
+      await hideCookies(page);
       await visit(page, relay.url("/page"));
       await arrived(page);
       assert.equal(relay.answers(), 3);
     });
   }
 
+  test("if the request that brings the answer fails, reloading needs no second solve", async (t, page) => {
+    let down = true;
+    const relay = await startRelay(t, await startSite(t), {
+      request: ({ url, headers }, response) => down && url === "/page" && headers.cookie && response.writeHead(502, { "Content-Type": "text/html" }).end("<p id=down>Down"),
+    });
+    await visit(page, relay.url("/page"));
+    await shown(page, "#down");
+    down = false;
+    await page.reload();
+    await arrived(page);
+    assert.equal(relay.answers(), 1);
+  });
+
+  test("a front server that lets only the pass through costs a second solve", async (t, page) => {
+    const relay = await startRelay(t, await startSite(t), { request: ({ headers }) => (headers.cookie = /powxy=[^;]+/.exec(headers.cookie ?? "")?.[0] ?? "") });
+    await visit(page, relay.url("/page"));
+    await arrived(page);
+    assert.equal(relay.answers(), 2);
+  });
+
   test("a token that is no longer good leads to a fresh challenge for the same URL", async (t, page) => {
     // To a daemon with another key, the first one's token is as dead as an expired one.
     const [first, second] = [await startSite(t), await startSite(t)];
     const daemon = { port: first.port };
-    const relay = await startRelay(t, daemon, { request: ({ url }) => url === "/.powxy/answer" && (daemon.port = second.port) });
+    const relay = await startRelay(t, daemon, { request: ({ url, headers }) => url === "/page?x=1" && headers.cookie && (daemon.port = second.port) });
     await visit(page, relay.url("/page?x=1#L2"));
     await arrived(page);
     assert.equal(await href(page), relay.url("/page?x=1#L2"));
@@ -171,19 +213,19 @@ inBrowser("chromium", (test) => {
   test("the page and all that it loads are at most 20 kB on the wire, all from the site", async (t, page) => {
     const answer = barrier();
     const site = await startSite(t, ["-difficulty", "18"]);
-    const relay = await startRelay(t, site, { request: ({ url }) => url === "/.powxy/answer" && answer.opened });
+    const relay = await startRelay(t, site, { request: ({ headers }) => headers.cookie && answer.opened });
     /** @type {string[]} */
     const trouble = [];
     page.on("request", (request) => void (/^(data:|http:\/\/forge\.test:)/.test(request.url()) || trouble.push(request.url())));
     page.on("console", (message) => void (/status of 403/.test(message.text()) || trouble.push(message.text())));
     await visit(page, relay.url("/o/r/src/branch/main/README.md"));
     await until(relay.answers, "the answer");
-    const loaded = relay.seen.filter((r) => r.method === "GET" && !r.url.startsWith("/.powxy/check"));
+    const loaded = relay.seen.filter((r) => !r.answer && !r.url.startsWith("/.powxy/check"));
     await until(() => loaded.every((r) => r.bytes), "every response to end");
     const bytes = loaded.reduce((sum, r) => sum + r.bytes, 0);
     t.diagnostic(`${bytes} bytes in ${loaded.length} responses, with their heads`);
     assert.ok(bytes <= 20_000, JSON.stringify(loaded));
-    assert.ok(loaded.some((r) => r.url.endsWith("pow-simd.wasm")));
+    assert.ok(loaded.some((r) => r.url.endsWith("/joined/pow")));
     answer.open();
     await arrived(page);
     assert.deepEqual(trouble, []);

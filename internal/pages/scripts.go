@@ -1,0 +1,108 @@
+package pages
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"path"
+	"regexp"
+	"strings"
+)
+
+// A recipe says what goes into a page's joined script. One file costs one round
+// trip, and one request of what a front server allows a visitor in a second.
+type recipe struct {
+	modules string // the first is the one that runs
+	wasm    string
+}
+
+// recipes are by the name of the page, or of the puzzle on it.
+func recipes() map[string]recipe {
+	return map[string]recipe{
+		"pow":           {"puzzle.js page.js solve.js worker.js pow.js", "pow-simd.wasm"},
+		"equihash":      {"puzzle.js page.js solve.js worker.js equihash.js", "equihash-simd.wasm"},
+		"wait":          {"wait.js page.js", ""},
+		"custom":        {"custom.js page.js", ""},
+		"widget":        {"widget.js solve.js worker.js pow.js equihash.js", ""},
+		"widget-manual": {"widget-manual.js", ""},
+	}
+}
+
+// joinedFolder holds the joined scripts, below the assets' own. Their names have
+// no ".js", for which front servers often look on their own disks.
+const joinedFolder = "joined/"
+
+// scripts is what the templates need to know of the joined scripts.
+type scripts struct {
+	joined   bool   // if not, a theme has replaced a module, and pages load them one by one
+	styled   bool   // they hold the stylesheet
+	retry    string // the inline script that loads one again
+	retrySum string // its source expression in a Content-Security-Policy
+}
+
+// joinScripts adds the joined scripts to files.
+func joinScripts(files map[string][]byte, ours fs.FS, theme *theme) (s scripts, err error) {
+	start, err := fs.ReadFile(ours, "static/"+joinedFolder+"start.js")
+	if err != nil {
+		return s, err
+	}
+	retry, err := fs.ReadFile(ours, "static/"+joinedFolder+"retry.js")
+	if err != nil {
+		return s, err
+	}
+	s.retry = string(shrink("retry.js", retry))
+	sum := sha256.Sum256([]byte(s.retry))
+	s.retrySum = "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+
+	// A script's stylesheet would resolve URLs against the page, and overrule
+	// whatever a theme's templates link.
+	s.joined, s.styled = true, !regexp.MustCompile(`(?i)url\(|image-set\(|@import`).Match(files["style.css"])
+	for name := range theme.files {
+		if _, err := fs.Stat(ours, name); err == nil && path.Ext(name) == ".js" {
+			return scripts{}, nil
+		}
+		s.styled = s.styled && path.Ext(name) != ".html"
+	}
+	for name, r := range recipes() {
+		files[joinedFolder+name] = r.join(files, shrink("start.js", start), s.styled)
+	}
+	return s, nil
+}
+
+// join returns the script. static/joined/start.js describes the names that it is given.
+func (r recipe) join(files map[string][]byte, start []byte, styled bool) []byte {
+	names, style, wasm := strings.Fields(r.modules), "", map[string]string{}
+	if styled {
+		style = string(files["style.css"])
+	}
+	if r.wasm != "" {
+		wasm[r.wasm] = hex.EncodeToString(files[r.wasm]) // which compresses far better than base64
+	}
+	// Strings always encode. The page's charset applies, and that is UTF-8.
+	parts, _ := json.Marshal(map[string]any{"entry": names[0], "style": style, "wasm": wasm})
+	var b bytes.Buffer
+	fmt.Fprintf(&b, "(function joined() {\n\"use strict\";\nconst parts = %s;\nconst modules = {\n", parts)
+	for _, name := range names {
+		fmt.Fprintf(&b, "%q($load, $meta) {\n%s},\n", name, functionBody(string(files[name])))
+	}
+	fmt.Fprintf(&b, "};\n%s})();\n", start)
+	return b.Bytes()
+}
+
+// functionBody turns one of our shrunk modules into the body of a function that
+// returns its exports. It knows only the forms of import and export that they use.
+func functionBody(module string) string {
+	var exports []string
+	export := regexp.MustCompile(`(?m)^export ((?:const|function|async function) (\w+))`)
+	for _, match := range export.FindAllStringSubmatch(module, -1) {
+		exports = append(exports, match[2])
+	}
+	module = export.ReplaceAllString(module, "$1")
+	module = regexp.MustCompile(`(?m)^import (\{.*\}) from "\./(.*)";$`).ReplaceAllString(module, `const $1 = $$load("$2");`)
+	module = strings.NewReplacer(`import("./`, `$load("`, "import.meta", "$meta").Replace(module)
+	return module + "return { " + strings.Join(exports, ", ") + " };\n"
+}
