@@ -55,6 +55,19 @@ inBrowser("chromium", (test) => {
     await arrived(page);
   });
 
+  const ownHead = `{{define "head"}}<script type="module" src="{{.Static}}puzzle.js"></script>{{end}}`;
+  const ownModule = fs.readFileSync(path.join(root, "static/page.js"), "utf8") + 'window.name = "theirs";';
+  for (const puzzle of ["pow", "equihash"]) {
+    for (const [file, content, name] of [["templates/puzzle.html", ownHead, ""], ["static/page.js", ownModule, "theirs"]]) {
+      test(`${puzzle} is solved with a theme's own ${file}`, async (t, page) => {
+        const site = await startSite(t, ["-puzzle", puzzle, "-theme", tempDir(t, { [file]: content })]);
+        await visit(page, site.url().replace("//", "//user:pw@"));
+        await arrived(page);
+        assert.equal(await page.evaluate("name"), name);
+      });
+    }
+  }
+
   test("markup in the URL stays text", async (t, page) => {
     await page.setJavaScriptEnabled(false);
     await page.goto((await startSite(t)).url("/%22%3E%3Cb%20id=x%3E/'><b id=x>?q=\"><b id=x>"));

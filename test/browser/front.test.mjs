@@ -10,6 +10,9 @@ const examples = [
   "caddy/forward-auth.Caddyfile",
   "haproxy/proxy.cfg",
   "haproxy/proxy-protocol.cfg",
+  "apache/proxy.conf",
+  "traefik/proxy.yml",
+  "traefik/forward-auth.yml",
 ];
 
 inBrowser("chromium", (test) => {

@@ -12,7 +12,7 @@ import (
 // maxLine bounds one reply.
 const maxLine = 1 << 20
 
-// A request is one line to the helper. docs/custom-challenges.md is the contract.
+// A request is one line to the helper. docs/challenges.md is the contract.
 type request struct {
 	ID         uint64
 	Call       string
