@@ -27,7 +27,9 @@ func (p *proxy) challenge(w http.ResponseWriter, account *admit.Account, admissi
 	if admission.RetryAfter > 0 && !p.config.IsSet("challenge-status") {
 		status = http.StatusTooManyRequests // which tells a feed reader or curl --retry to come again
 	}
-	p.setPass(w.Header(), account) // for a rule that asks more than the answer that came along
+	if account.Holder().HasAnswered { // and this rule asks for more
+		p.setPass(w.Header(), account)
+	}
 
 	switch {
 	case c.Visible == nil:

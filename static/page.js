@@ -87,7 +87,10 @@ export async function begin(work) {
   show("solving");
   for (;;) {
     try {
-      return await work();
+      await work();
+      // A refresh by header or meta tag leaves by itself.
+      if (data.state === "waiting") explainStaying(here());
+      return;
     } catch (error) {
       console.error(error);
       await ask("failed");
@@ -232,16 +235,26 @@ async function leave(navigate, reason = "stuck", cookie) {
   writeTrail({ rounds, reason, until: Date.now() + 1000 });
   window.onpagehide = () => writeTrail({ rounds, reason, until: Date.now() });
   navigate();
-  outstayed(cookie).then((state) => {
-    if (state === "downloaded") {
-      history.replaceState(history.state, "", address);
-      siblings?.postMessage(0);
-      window.onpagehide = null;
-    }
-    if (status.dataset[state]) show(state);
-    if (history.length < 2 || !action.dataset.back) return;
-    action.append(Object.assign(document.createElement("button"), { textContent: action.dataset.back, onclick: () => history.back() }));
-  });
+  explainStaying(address, cookie);
+}
+
+/**
+ * Speaks up if a navigation leaves this page in place, and offers the way back.
+ * @param {string} address the page's own
+ * @param {string} [cookie]
+ */
+async function explainStaying(address, cookie) {
+  const state = await outstayed(cookie);
+  if (state === "downloaded") {
+    history.replaceState(history.state, "", address);
+    siblings?.postMessage(0);
+    window.onpagehide = null;
+  }
+  // A theme's own page may lack the texts.
+  if (!status.dataset[state]) return;
+  show(state);
+  const back = Object.assign(document.createElement("button"), { textContent: action.dataset.back, onclick: () => history.back() });
+  if (history.length > 1) action.append(back);
 }
 
 /**

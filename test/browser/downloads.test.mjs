@@ -59,13 +59,12 @@ inBrowser("chromium", (test) => {
 
   test("a page that is slow to come is not called a download", async (t, page) => {
     const relay = await startRelay(t, await startSite(t), { request: ({ url, headers }) => url === "/slow" && headers.cookie && sleep(4000) });
-    // The window's name outlasts the page.
     await page.evaluateOnNewDocument(() => {
-      addEventListener("pagehide", () => (window.name = document.querySelector("main")?.dataset.state ?? ""));
+      addEventListener("pagehide", () => (sessionStorage.last = document.querySelector("main")?.dataset.state ?? ""));
     });
     await visit(page, relay.url("/slow"));
     await arrived(page);
-    assert.equal(await page.evaluate("name"), "done");
+    assert.equal(await page.evaluate("sessionStorage.last"), "done");
   });
 });
 

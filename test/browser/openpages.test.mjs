@@ -54,10 +54,15 @@ inBrowser("chromium", (test) => {
     await shown(actions, ".page-content.repository");
 
     forge.state.address = "198.51.100.1";
-    // As the page of a run does each second, until nothing is left for it.
-    const poll = async () => (await fetch("/o/r/actions/runs/5/jobs/0", { method: "POST", body: "{}" })).headers.has("Powxy-Challenge");
-    const exhaust = `(async () => { for (let i = 0; i < 400; i++) if (await (${poll})()) return true })()`;
-    assert.ok(await actions.evaluate(exhaust), "the tab's posts were never refused");
+    /** @param {string} url @param {number} times */
+    const postsUntilRefused = async (url, times) => {
+      let posts = 0;
+      while (posts < times && !(await fetch(url, { method: "POST", body: "{}" })).headers.has("Powxy-Challenge")) posts++;
+      return posts;
+    };
+    // The page of a run does this each second. A costlier post then uses up all that its URL can have.
+    assert.equal(await actions.evaluate(postsUntilRefused, "/o/r/actions/runs/5/jobs/0", 60), 60);
+    assert.ok((await actions.evaluate(postsUntilRefused, "/o/r/graph", 100)) < 100, "the posts were never refused");
     await page.bringToFront();
     await page.click("#comment-button");
     const comments = async () => (await (await fetch(`${forge.direct}/api/v1/repos/o/r/issues/1/comments`)).json()).map((/** @type {any} */ c) => c.body);

@@ -216,7 +216,7 @@ inBrowser("chromium", (test) => {
     const relay = await startRelay(t, site, { request: ({ headers }) => headers.cookie && answer.opened });
     /** @type {string[]} */
     const trouble = [];
-    page.on("request", (request) => void (/^(data:|http:\/\/forge\.test:)/.test(request.url()) || trouble.push(request.url())));
+    page.on("request", (request) => void (/^(data:|(blob:)?http:\/\/forge\.test:)/.test(request.url()) || trouble.push(request.url())));
     page.on("console", (message) => void (/status of 403/.test(message.text()) || trouble.push(message.text())));
     await visit(page, relay.url("/o/r/src/branch/main/README.md"));
     await until(relay.answers, "the answer");
