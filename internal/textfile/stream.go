@@ -18,7 +18,7 @@ const streamBuffer = 64 << 10
 // goes by the first bytes, and names the other packings in an error.
 func Unpack(r io.Reader) (*bufio.Reader, error) {
 	in := bufio.NewReaderSize(r, streamBuffer)
-	switch head, err := in.Peek(4); {
+	switch head, err := in.Peek(6); {
 	case err != nil && err != io.EOF:
 		return nil, err
 	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
@@ -27,7 +27,7 @@ func Unpack(r io.Reader) (*bufio.Reader, error) {
 			return nil, fmt.Errorf("the gzip header is damaged: %w", err)
 		}
 		in = bufio.NewReaderSize(unpacked, streamBuffer)
-	case bytes.HasPrefix(head, []byte("BZh")):
+	case bytes.HasPrefix(head, []byte("BZh")) && bytes.HasSuffix(head, []byte("1A")):
 		in = bufio.NewReaderSize(bzip2.NewReader(in), streamBuffer)
 	}
 	head, err := in.Peek(512)

@@ -121,11 +121,9 @@ func (r *Replayer) report(logs *accesslog.Reader, goodLines int) *Report {
 	slices.SortStableFunc(report.Rules, func(a, b RuleCount) int { return b.Requests - a.Requests })
 
 	for _, c := range first(t.cohorts.values(), reportedGroups, func(a, b *cohort) int {
-		return cmp.Or(b.requests-a.requests, cmp.Compare(a.agent, b.agent), cmp.Compare(a.key, b.key))
+		return cmp.Or(b.requests-a.requests, cmp.Compare(a.text, b.text), cmp.Compare(a.key, b.key))
 	}) {
-		if c.requests > 0 {
-			report.Cohorts = append(report.Cohorts, Cohort{onlyIf(c.logged, c.agent), c.browser, c.group.report()})
-		}
+		report.Cohorts = append(report.Cohorts, Cohort{onlyIf(c.key != 0, c.text), c.browser, c.group.report()})
 	}
 	for _, o := range first(t.owners.values(), reportedGroups, func(a, b *owner) int {
 		return cmp.Or(cmp.Compare(b.seconds, a.seconds), b.requests-a.requests, cmp.Compare(a.ASN, b.ASN), cmp.Compare(a.Country, b.Country))

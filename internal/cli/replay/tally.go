@@ -15,7 +15,6 @@ import (
 
 const (
 	maxGroups = 4096 // cohorts, and owners
-	maxAgent  = 400
 
 	// addressRoom is how many addresses all groups keep together, as of each sharing.
 	addressRoom = 1 << 19
@@ -39,8 +38,6 @@ type tally struct {
 	geo       *geo.DB
 	machines  machines
 	exactUpTo int // addresses of a group
-
-	rare cohort // stands in for one that is not kept
 }
 
 // A share is some of the requests, and the part of those that is kept off the forge.
@@ -58,10 +55,8 @@ type group struct {
 
 type cohort struct {
 	group
-	key     hash
-	agent   string
-	logged  bool // the log has agents
-	browser bool
+	agent
+	text string
 }
 
 type owner struct {
@@ -88,24 +83,7 @@ func (t *tally) countLine(e *accesslog.Entry) {
 	}
 }
 
-func (t *tally) cohortOf(e *accesslog.Entry) *cohort {
-	var key hash
-	agent := e.Agent[:min(len(e.Agent), maxAgent)]
-	if e.HasAgent {
-		key = key.withText(agent)
-	}
-	c, isNew := t.cohorts.hit(key)
-	if c == nil {
-		t.rare = cohort{key: key, logged: e.HasAgent, browser: isBrowser(agent)}
-		return &t.rare
-	}
-	if isNew {
-		*c = cohort{key: key, agent: strings.Clone(agent), logged: e.HasAgent, browser: isBrowser(agent)}
-	}
-	return c
-}
-
-func (t *tally) count(e *accesslog.Entry, r *client.Request, c *cohort, admission admit.Admission) {
+func (t *tally) count(e *accesslog.Entry, r *client.Request, a agent, admission admit.Admission) {
 	took, keptOff := e.Took, !admission.Outcome.Forwarded()
 	if e.Status == http.StatusSwitchingProtocols || strings.HasPrefix(e.ContentType, "text/event-stream") || admission.Rule.Cost == 0 && took > idleStream {
 		took = 0 // an open tab's stream lasts for hours, and is no work
@@ -119,7 +97,7 @@ func (t *tally) count(e *accesslog.Entry, r *client.Request, c *cohort, admissio
 	}
 	t.total.add(one)
 	t.byRule[admission.Rule.Index][admission.Outcome]++
-	if admission.Outcome == admit.Challenged && (c.browser || !c.logged) && admission.Option.Challenge.Visible != nil {
+	if admission.Outcome == admit.Challenged && (a.browser || !e.HasAgent) && admission.Option.Challenge.Visible != nil {
 		t.solvable.add(one)
 	}
 	if addr := r.Origin.Addr; addr.IsPrivate() || addr.IsLoopback() {
@@ -127,8 +105,13 @@ func (t *tally) count(e *accesslog.Entry, r *client.Request, c *cohort, admissio
 	}
 
 	network := hashOf(r.Network)
-	c.add(one)
-	c.addresses.add(network, t.exactUpTo)
+	if c, isNew := t.cohorts.hit(a.key); c != nil {
+		if isNew {
+			c.agent, c.text = a, strings.Clone(e.Agent[:min(len(e.Agent), maxAgent)])
+		}
+		c.add(one)
+		c.addresses.add(network, t.exactUpTo)
+	}
 	if found := t.geo.Lookup(r.Origin.Addr); t.geo != nil {
 		if found.ASN != 0 {
 			found.Country = "" // one owner has networks in many
@@ -139,8 +122,8 @@ func (t *tally) count(e *accesslog.Entry, r *client.Request, c *cohort, admissio
 			o.addresses.add(network, t.exactUpTo)
 		}
 	}
-	if !c.browser {
-		t.machines.count(e, r, c.key, network, admission)
+	if !a.browser {
+		t.machines.count(e, r, a.key, network, admission)
 	}
 	if t.total.requests%shareEvery == 0 {
 		t.shareRoom()

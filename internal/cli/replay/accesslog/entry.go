@@ -33,6 +33,8 @@ type Entry struct {
 
 	Took    time.Duration
 	HasTook bool
+
+	Size int // the bytes that were read to get it, and that it may hold on to
 }
 
 // A Field is one line of a request's header.

@@ -1,7 +1,6 @@
 package accesslog
 
 import (
-	"encoding/json"
 	"errors"
 	"math"
 	"strconv"
@@ -16,9 +15,9 @@ var (
 
 // parseJSON reads a line of Caddy or of Traefik, whose names do not collide.
 func parseJSON(line string, e *Entry) error {
-	s := scanner{text: line}
+	s := newScanner(line)
 	for s.enter('{'); s.more('}'); {
-		switch name := s.name(); name {
+		switch name := s.quoted(); name {
 		case "ts", "StartUTC":
 			e.Time = parseTime(s.value())
 		case "StartLocal", "time":
@@ -92,7 +91,7 @@ func (e *Entry) readCaddyRequest(s *scanner) {
 		return
 	}
 	for s.enter('{'); s.more('}'); {
-		switch s.name() {
+		switch s.quoted() {
 		case "remote_ip", "remote_addr", "client_ip": // the last comes later, and honours trusted_proxies
 			if addr := parseAddr(s.value()); addr.IsValid() {
 				e.Addr = addr
@@ -138,111 +137,4 @@ func parseTime(text string) time.Time {
 		}
 	}
 	return time.Time{}
-}
-
-// A scanner walks over JSON without copying it, which encoding/json would take
-// several times as long as all the rest of a replay to do.
-type scanner struct {
-	text   string
-	at     int
-	broken bool
-}
-
-// peek returns the next byte that is no space or separator, or 0 at the end.
-func (s *scanner) peek() byte {
-	for ; s.at < len(s.text); s.at++ {
-		if c := s.text[s.at]; c != ' ' && c != ',' && c != ':' && c != '\t' {
-			return c
-		}
-	}
-	return 0
-}
-
-func (s *scanner) fail() { s.broken, s.at = true, len(s.text) }
-
-func (s *scanner) enter(open byte) {
-	if s.peek() == open {
-		s.at++
-	} else {
-		s.fail()
-	}
-}
-
-// more reports whether the object or array goes on, and leaves it if not.
-func (s *scanner) more(closing byte) bool {
-	switch s.peek() {
-	case closing:
-		s.at++
-	case 0:
-		s.fail()
-	default:
-		return true
-	}
-	return false
-}
-
-func (s *scanner) name() string {
-	s.enter('"')
-	rest := s.text[s.at:]
-	end := closingQuote(rest)
-	if end < 0 {
-		s.fail()
-		return ""
-	}
-	if s.at += end + 1; strings.IndexByte(rest[:end], '\\') < 0 {
-		return rest[:end]
-	}
-	// Go's encoder writes each "&" of a query like this.
-	if plain := strings.ReplaceAll(rest[:end], `\u0026`, "&"); strings.IndexByte(plain, '\\') < 0 {
-		return plain
-	}
-	var decoded string
-	if json.Unmarshal([]byte(s.text[s.at-end-2:s.at]), &decoded) != nil {
-		s.fail()
-	}
-	return decoded
-}
-
-// value returns a string's text or a number's digits. It skips an object or an array.
-func (s *scanner) value() (text string) {
-	for depth := 0; ; {
-		switch c := s.peek(); {
-		case c == '"':
-			text = s.name()
-		case c == '{' || c == '[':
-			s.at, depth = s.at+1, depth+1
-		case (c == '}' || c == ']') && depth > 0:
-			s.at, depth, text = s.at+1, depth-1, ""
-		case c == '}' || c == ']' || c == 0:
-			s.fail()
-			return ""
-		default:
-			start := s.at
-			for s.at < len(s.text) && s.text[s.at] != ',' && s.text[s.at] != '}' && s.text[s.at] != ']' && s.text[s.at] != ' ' {
-				s.at++
-			}
-			text = s.text[start:s.at]
-		}
-		if depth == 0 {
-			return text
-		}
-	}
-}
-
-// headers reads Caddy's lists of values by name. It empties those of secret headers.
-func (s *scanner) headers(add func(name, value string)) {
-	if s.peek() != '{' {
-		s.value()
-		return
-	}
-	for s.enter('{'); s.more('}'); {
-		name := s.name()
-		if s.peek() != '[' {
-			add(name, s.value())
-			continue
-		}
-		for s.enter('['); s.more(']'); {
-			add(name, s.value())
-		}
-	}
 }

@@ -132,7 +132,9 @@ func compare(a, b *file) int {
 }
 
 func (r *Reader) advance(f *file) bool {
+	before := f.size
 	err := f.advance(r.noteBad)
+	f.entry.Size = f.size - before
 	if err != nil && err != io.EOF {
 		r.Faults = append(r.Faults, fmt.Errorf("%s: %w", f.name, err))
 	}
