@@ -37,17 +37,19 @@ func roleOf(name string) role {
 		return start
 	case "end", "ending", "last", "to", "stop", "high", "max":
 		return end
-	case "len", "length", "bits":
-		return length
 	case "count", "size":
 		return count
 	case "gateway", "comment", "description", "note", "notes":
 		return ignored
 	}
-	switch has := func(part string) bool { return strings.Contains(name, part) }; {
-	case has("version"):
+	if strings.Contains(name, "version") {
 		return ignored
-	case has("prefix") || has("mask") || has("cidr"):
+	}
+	rest := name
+	for _, part := range []string{"prefix", "suffix", "netmask", "mask", "cidr", "subnet", "length", "len", "bits", "size"} {
+		rest = strings.Replace(rest, part, "", 1)
+	}
+	if name != "" && rest == "" {
 		return length
 	}
 	return unknown
@@ -69,9 +71,11 @@ func partsOf(record []field) (p parts) {
 		follows := i > 0 && f.name == "" && len(p.addresses) == 1 && looksLikeNetwork(bare(record[i-1].value))
 		switch role := roleOf(f.name); {
 		case role == ignored:
-		case role == length && (notNumber == nil || maskLength(value) > 0),
+		case role == length && (maskLength(value) > 0 || value != "" && !looksLikeNetwork(value)),
 			follows && (notNumber == nil && value[0] == '/' || maskLength(value) >= 8):
-			p.length = strings.TrimPrefix(value, "/")
+			if p.length = strings.TrimPrefix(value, "/"); maskLength(value) < 0 {
+				p.length = strings.TrimSuffix(p.length, ".0") // a number that has been through a spreadsheet
+			}
 		case role == count && notNumber == nil:
 			p.count = value
 		case follows && notNumber == nil:

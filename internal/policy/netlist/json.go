@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 )
 
 // maxDepth bounds the nesting of JSON.
@@ -59,7 +60,7 @@ func (r *reader) readNested(d *json.Decoder, opening json.Delim, inArray bool, d
 		before := len(r.prefixes)
 		if delim, opens := token.(json.Delim); opens {
 			err = r.readNested(d, delim, !isObject, depth+1)
-		} else if f.value = fmt.Sprint(token); isObject && !looksLikeNetwork(f.name) || inArray && !isObject {
+		} else if f.value = scalar(token); isObject && !looksLikeNetwork(f.name) || inArray && !isObject {
 			record = append(record, f)
 		} else {
 			err = r.addRecord([]field{f}, false)
@@ -78,4 +79,28 @@ func (r *reader) readNested(d *json.Decoder, opening json.Delim, inArray bool, d
 		return err
 	}
 	return r.addRecord(record, !isObject)
+}
+
+func scalar(token json.Token) string {
+	if token == nil {
+		return ""
+	}
+	return fmt.Sprint(token)
+}
+
+// asJSON returns text without the comment lines that it starts with, and reports whether that is
+// JSON, and not a list that opens with [2001:db8::1], [section] or YAML's unquoted [192.0.2.1].
+func asJSON(text string) (string, bool) {
+	rest, skipped := text, 0
+	for line := range strings.Lines(text) {
+		if trimmed := strings.TrimSpace(line); trimmed != "" && trimmed[0] != '#' && !strings.HasPrefix(trimmed, "//") {
+			break
+		}
+		rest, skipped = rest[len(line):], skipped+strings.Count(line, "\n")
+	}
+	if rest = strings.TrimLeftFunc(rest, unicode.IsSpace); rest == "" || rest[0] != '{' && rest[0] != '[' {
+		return "", false
+	}
+	inner := strings.TrimSpace(rest[1:])
+	return strings.Repeat("\n", skipped) + rest, inner == "" || strings.ContainsAny(inner[:1], `"{}[]`)
 }

@@ -19,6 +19,7 @@ type lineReader struct {
 	*reader
 	header    []string // of a table
 	delimiter rune     // between its cells; a space stands for any separator
+	open      string   // the start of a row whose quoted cell goes on in the next line
 	mapping   []field  // the lines of YAML that make one record
 	values    string   // in nginx's geo block: what the networks so far map to
 	inGeo     bool
@@ -31,9 +32,14 @@ func (r *reader) readLines(text string) error {
 	r.at = func() int { return number }
 	for n, line := range textfile.Lines(text) {
 		number = n
-		if err := l.read(line); err != nil {
-			return err
+		if row, whole := l.joinQuoted(line); whole {
+			if err := l.read(row); err != nil {
+				return err
+			}
 		}
+	}
+	if l.open != "" {
+		return fmt.Errorf("a double quote in %.80q is not closed", l.open)
 	}
 	if err := l.endMapping(); err != nil || len(r.prefixes) > 0 || l.title == nil {
 		return err

@@ -51,8 +51,8 @@ type reader struct {
 
 func parse(text string) (prefixes []netip.Prefix, line int, err error) {
 	r := new(reader)
-	if isJSON(text) {
-		err = r.readJSON(text)
+	if document, isJSON := asJSON(text); isJSON {
+		err = r.readJSON(document)
 	} else {
 		err = r.readLines(text)
 	}
@@ -63,16 +63,6 @@ func parse(text string) (prefixes []netip.Prefix, line int, err error) {
 		return nil, r.doubtAt, r.doubt
 	}
 	return r.prefixes, 0, nil
-}
-
-// isJSON tells JSON from a list that opens with [2001:db8::1], [section] or YAML's unquoted [192.0.2.1].
-func isJSON(text string) bool {
-	text = strings.TrimSpace(text)
-	if !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") {
-		return false
-	}
-	inner := strings.TrimSpace(text[1:])
-	return inner == "" || strings.ContainsRune(`"{}[]`, rune(inner[0]))
 }
 
 func (r *reader) add(prefixes []netip.Prefix, err error) error {

@@ -79,6 +79,8 @@ func shapes() map[string]string {
 		"no header":        "192.0.2.7,192.0.2.9,NL\n192.0.2.0,192.0.2.255,NL\n2001:db8::\t2001:db8:ffff:ffff:ffff:ffff:ffff:ffff\t64500\tExample\n",
 		"ip and prefix":    "ip,prefix\n192.0.2.0,24\n2001:db8::,32\n",
 		"the same, spaced": "ip prefix\n192.0.2.0 24\n2001:db8:: 32\n",
+		"a spreadsheet's":  "ip,prefix,label\n,(bits),\n192.0.2.0,24.0,\"two\nlines\"\n2001:db8::,32,\n",
+		"JSON, commented":  "// bad\n# ones\n[\"192.0.2.0/24\", {\"ip\":\"2001:db8::\",\"prefix\":32.0,\"prefix_id\":7}]",
 		"JSON ranges":      `[{"start":"192.0.2.0","end":"192.0.2.255"},{"endAddress":"2001:db8:ffff:ffff:ffff:ffff:ffff:ffff","tags":["a"],"startAddress":"2001:db8::"}]`,
 		"JSON lengths":     `[{"ip":"192.0.2.0","prefix":24},{"prefixLength":"32","network":"2001:db8::"}]`,
 		"JSON masks":       `[{"address":"192.0.2.0","netmask":"255.255.255.0","gateway":"10.0.0.1"},{"v6prefix":"2001:db8::","length":32}]`,
@@ -159,6 +161,9 @@ func TestAFaultIsRefusedWithItsLineAndAFix(t *testing.T) {
 		"192.0.2.0;24\n":                                                "list:1: the line holds more than a network",
 		"rir|NL|ipv4|192.0.2.0|256\n":                                   "256 could be its size or a label",
 		"192.0.2.9-192.0.2.1\n":                                         "write the lower address first",
+		"ip,prefix\n192.0.2.0,n/a\n":                                    `list:2: "192.0.2.0/n/a" is not a network`,
+		"a,b\n192.0.2.0/24,\"x\n10.0.0.1,y\n":                           "is not closed",
+		"192.0.2.0/24\n<li>10.0.0.1</li>\n":                             `list:2: "<li>10.0.0.1</li>" is not a network`,
 		"192.0.2.1-9\n":                                                 "is not a network",
 		"start,end\n192.0.2.0,\n":                                       "list:2: 192.0.2.0 is one end of a range",
 		"allow 192.0.2.7;\ndeny 192.0.2.0/24;\n":                        `list:2: the file mixes "allow" and "deny", which is ambiguous`,
@@ -190,7 +195,7 @@ func TestAFaultIsRefusedWithItsLineAndAFix(t *testing.T) {
 }
 
 func TestAListMayBeEmpty(t *testing.T) {
-	for _, text := range []string{"", "# nobody yet\n", "create bad hash:net\n", "networks:\n"} {
+	for _, text := range []string{"", "# nobody yet\n", "create bad hash:net\n", "networks:\n", "start,end\n"} {
 		if got, err := Read(rig.TempFile(t, "list", text)); err != nil || len(got) != 0 {
 			t.Errorf("%q: %v, %v", text, got, err)
 		}

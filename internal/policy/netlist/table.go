@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // readWithoutNetwork passes over titles, headers and the frame of a configuration. It
@@ -13,7 +14,7 @@ func (l *lineReader) readWithoutNetwork(line string, words []string) error {
 	switch first := strings.ToLower(words[0]); {
 	case strings.HasSuffix(line, "{"):
 		l.inGeo, l.values = first == "geo", ""
-	case line[0] == '<' || line[0] == '[' || line[0] == '*' || line[0] == ':' || first == "total" || strings.Trim(line, "-=+|:. ") == "":
+	case isFrame(line) || first == "total":
 	case slices.ContainsFunc(words, isMistyped), len(words) == 1 && strings.Contains(first, "."):
 		return notNetwork
 	case len(l.prefixes) > 0 && !isHeader(words) && !slices.Equal(l.header, l.splitCells(line)):
@@ -21,8 +22,11 @@ func (l *lineReader) readWithoutNetwork(line string, words []string) error {
 			return err
 		}
 		return notNetwork
+	case len(l.prefixes) == 0 && isHeader(l.header) && !isHeader(words): // a second row of headings
 	default:
-		l.noteTitle(line)
+		if !isHeader(words) {
+			l.noteTitle(line)
+		}
 		l.delimiter = ' '
 		if at := strings.IndexAny(line, ",;|\t"); at >= 0 {
 			l.delimiter = rune(line[at])
@@ -32,6 +36,25 @@ func (l *lineReader) readWithoutNetwork(line string, words []string) error {
 		}
 	}
 	return nil
+}
+
+// isFrame reports whether a line is a ruler, a <Section> or [section], or a table or chain of iptables.
+func isFrame(line string) bool {
+	name := strings.TrimLeft(line, "<[*:/")
+	return strings.Trim(line, "-=+|:.` ") == "" ||
+		name != line && name != "" && unicode.IsLetter(rune(name[0])) && !strings.ContainsAny(name, `<".,`)
+}
+
+// joinQuoted holds a row back until the quoted cell that it opens has been closed.
+func (l *lineReader) joinQuoted(line string) (row string, whole bool) {
+	if l.open != "" {
+		line = l.open + " " + line
+	}
+	l.open = ""
+	if len(l.header) > 1 && len(line) <= maxLine && strings.Count(line, `"`)%2 == 1 && strings.Contains(string(l.delimiter)+line, string(l.delimiter)+`"`) {
+		l.open = line
+	}
+	return line, l.open == ""
 }
 
 func (l *lineReader) noteTitle(line string) {
