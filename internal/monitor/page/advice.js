@@ -68,15 +68,15 @@ function card(a, s) {
   const { total, strangers } = s.recent;
   /** @param {string} figure @param {string} meaning */
   const fact = (figure, meaning) => element("div", "", element("dt", "", meaning), element("dd", "", figure));
-  const subject = a.subject === "agent" ? "One User-Agent" : "One owner's networks";
+  const subject = a.subject === "agent" ? "One User-Agent" : "One network owner";
   const byWork = a.work / strangers.work >= 0.4;
   const share = byWork ? `took ${percent(a.work, total.work)} of the forge's time` : `sent ${percent(a.requests, total.requests)} of the requests`;
   const made = element("section", a.subject,
-    element("h2", "", `${subject} ${share} `, element("small", "", "last 5 minutes")),
+    element("h2", "", `${subject} ${share}`),
     element("p", "", element("bdi", "", agentName(a.name))),
     element("dl", "",
-      fact(compact(a.requests), "requests"),
-      fact(perAddress(a), "for each address"),
+      fact(compact(a.requests), "requests in 5 min"),
+      fact(perAddress(a), "per address"),
       fact(total.solves ? percent(a.solves, total.solves) : "none", "of all solves"),
       fact(percent(a.keptOff, a.requests), s.observe ? "would be kept off" : "kept off")));
   if (a.inUse) {
@@ -84,7 +84,7 @@ function card(a, s) {
     return made;
   }
   if (a.caution) made.append(element("p", "caution", element("b", "", "Caution: "), a.caution));
-  made.append(element("p", "note", "To refuse it, add this line to the configuration file and reload. Git keeps working."), toPaste(a.rule));
+  made.append(element("p", "note", "To refuse it, add this to the configuration file and reload. It spares Git."), toPaste(a.rule));
   return made;
 }
 
@@ -92,10 +92,11 @@ function card(a, s) {
 export function showAdvice(s) {
   const hints = s.hints.map(({ problem, advice, flags }) => element("section", "hint",
     element("h2", "", capitalized(problem)), element("p", "", capitalized(advice) + (flags ? ":" : ".")), ...(flags ? [toPaste(flags)] : [])));
-  fill(find("#advice"), [...hints, ...s.recent.advice.map((a) => card(a, s))]);
+  fill(find("#hints"), hints);
+  fill(find("#advice"), s.recent.advice.map((a) => card(a, s)));
 }
 
-find("#advice").addEventListener("click", ({ target }) => {
+find("main").addEventListener("click", ({ target }) => {
   if (!(target instanceof HTMLButtonElement) || !target.previousSibling) return;
   getSelection()?.selectAllChildren(target.previousSibling);
   // navigator.clipboard is missing on plain HTTP, which is how this page is mostly reached.

@@ -4,7 +4,7 @@ import { showAdvice, showVerdict } from "./advice.js";
 import { perStep, showHistory } from "./history.js";
 import { clock, pointerShare } from "./plot.js";
 import { showTables } from "./tables.js";
-import { age, brief, compact, duration, element, fill, find, percent, sum, whole, write } from "./text.js";
+import { age, compact, duration, element, fill, find, percent, sum, tenths, whole, write } from "./text.js";
 
 /**
  * @typedef {{name: string, requests: number, keptOff: number}} Ranked
@@ -64,18 +64,19 @@ function showTiles(s) {
   const recent = Math.max(all.length - 2, 0); // the running step and the one before
   const seconds = Math.max((s.now - s.from - recent * s.step) / 1000, 1);
   /** @param {number[]} counts */
-  const rate = (counts) => compact(Math.round((10 * sum(counts.slice(recent))) / seconds) / 10);
+  const rate = (counts) => tenths(sum(counts.slice(recent)) / seconds);
   tile("rate", rate(all), `${rate(perStep(s.outcomes.filter((o) => !o.keptOff)))} of them forwarded`);
 
   const { upstreams } = s.load;
   const capacity = s.load.capacity.at(-1);
   const work = sum(s.work.traffic.flatMap((series) => series.micros.slice(recent))) / 1e6 / seconds;
-  const known = capacity ? `${upstreams.every((u) => u.fixed) ? "set" : "learned"} capacity ${brief(Math.round(10 * capacity) / 10)}` : "no slowdown seen yet";
-  tile("busy", work.toFixed(2), upstreams.length ? `requests at once; ${known}` : "requests at once");
+  const set = upstreams.every((u) => u.fixed) ? "set" : "learned";
+  if (capacity) tile("busy", `${tenths(work)} of ${tenths(capacity)}`, `requests at once, of the ${set} capacity`);
+  else tile("busy", work.toFixed(2), `requests at once${upstreams.length ? "; no slowdown yet" : ""}`);
   const price = s.load.price.at(-1) ?? 0;
   if (!upstreams.length) tile("price", "–", "");
   else if (price < 0.05) tile("price", "none", "all pay calm terms");
-  else tile("price", `+${price.toFixed(1)} bits`, `${(2 ** price).toFixed(1)} times the work, for heavy cohorts`);
+  else tile("price", `+${tenths(price)} bits`, `${tenths(2 ** price)}× the work for heavy cohorts`);
 
   const [hardest] = [...s.sites].sort((a, b) => b.difficulty - a.difficulty);
   if (!hardest) tile("level", "–", "");

@@ -16,12 +16,12 @@ function bar(pieces) {
 /**
  * @template T
  * @param {string} selector @param {T[]} rows @param {string} empty what to say if there are none
- * @param {(row: T) => (HTMLElement | string)[]} cells
+ * @param {(row: T, rows: T[]) => (HTMLElement | string)[]} cells
  */
 function table(selector, rows, empty, cells) {
   const body = find(selector);
   const colSpan = body.parentElement?.querySelector("tr")?.cells.length;
-  const made = rows.map((row) => element("tr", "", ...cells(row).map((cell) => (typeof cell === "string" ? element("td", "", cell) : cell))));
+  const made = rows.map((row) => element("tr", "", ...cells(row, rows).map((cell) => (typeof cell === "string" ? element("td", "", cell) : cell))));
   fill(body, made.length ? made : [element("tr", "", Object.assign(element("td", "", empty), { colSpan }))]);
 }
 
@@ -29,21 +29,22 @@ function table(selector, rows, empty, cells) {
 export function showTables(s) {
   const { total, cohorts, rules, owners } = s.recent;
   const none = "No requests in the last 5 minutes";
-  /** @param {Row} row */
-  const load = (row) => [
-    bar(["allowed", "unpaid", "paid"].map((traffic, i) => [`traffic-${traffic}`, row.split[i] / total.work])),
+  /** @param {Row} row @param {Row[]} rows heaviest first */
+  const load = (row, rows) => [
+    bar(["allowed", "unpaid", "paid"].map((traffic, i) => [`traffic-${traffic}`, row.split[i] / rows[0].work])),
     percent(row.work, total.work),
     whole(row.requests),
   ];
-  table("#cohorts", cohorts, none, (row) => [
-    element("td", "", element("bdi", "", agentName(row.name)), " ", element("i", `tag traffic-${row.traffic}`, trafficName(row.traffic ?? ""))),
-    ...load(row), percent(row.keptOff, row.requests), perAddress(row), row.solves ? percent(row.solves, total.solves) : "–",
+  table("#cohorts", cohorts, none, (row, rows) => [
+    element("td", "", element("bdi", "", agentName(row.name))),
+    element("td", "traffic", element("i", `tag traffic-${row.traffic}`, trafficName(row.traffic ?? ""))),
+    ...load(row, rows), percent(row.keptOff, row.requests), perAddress(row), row.solves ? percent(row.solves, total.solves) : "–",
   ]);
-  table("#heavy-rules", rules, none, (row) => [
-    row.name, ...load(row), row.work ? duration(row.work / 1000 / Math.max(s.observe ? row.requests : row.requests - row.keptOff, 1)) : "–",
+  table("#heavy-rules", rules, none, (row, rows) => [
+    row.name, ...load(row, rows), row.work ? duration(row.work / 1000 / Math.max(s.observe ? row.requests : row.requests - row.keptOff, 1)) : "–",
   ]);
   table("#owners", owners ?? [], owners ? "No requests from a known owner" : "Add -geo FILE to see which companies' networks the requests come from.",
-    (row) => [row.name, ...load(row), perAddress(row)]);
+    (row, rows) => [row.name, ...load(row, rows), perAddress(row)]);
 
   for (const [selector, rows] of Object.entries({ "#rules": s.rules, "#networks": s.networks })) {
     table(selector, rows, "No requests in the last hour", ({ name, requests, keptOff }) => [

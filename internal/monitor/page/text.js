@@ -8,6 +8,8 @@ export const whole = new Intl.NumberFormat("en").format;
 export const find = (selector) => /** @type {HTMLElement} */ (document.querySelector(selector));
 /** @param {number[]} values */
 export const sum = (values) => values.reduce((a, b) => a + b, 0);
+/** @param {number} value */
+export const tenths = (value) => compact(Math.round(10 * value) / 10);
 /** @param {number} ms */
 export const duration = (ms) => (ms === 0 ? "0" : ms < 999.5 ? `${compact(ms)} ms` : `${brief(ms / 1000)} s`);
 
@@ -61,4 +63,4 @@ export const agentName = (agent) => agent || "(no User-Agent)";
 export const trafficName = (traffic) => ({ paid: "with a pass", unpaid: "without a pass" })[traffic] ?? "by an allow rule";
 
 /** @param {{requests: number, addresses: number}} row */
-export const perAddress = (row) => (row.requests ? compact(Math.round((10 * row.requests) / row.addresses) / 10) : "–");
+export const perAddress = (row) => (row.requests ? tenths(row.requests / row.addresses) : "–");
