@@ -12,7 +12,8 @@ import (
 	"powxy/internal/policy"
 )
 
-// A group dominates if it has two fifths of the strangers' work or requests, and so much in five minutes that it matters.
+// A group dominates if it has two fifths of the strangers' work or requests. On a
+// calm site it also needs so much in five minutes that it is no single reader.
 const (
 	dominantShare = 0.4
 	leastWork     = 15e6 // microseconds, a twentieth of a core
@@ -28,7 +29,7 @@ type advice struct {
 	InUse   string `json:"inUse"`   // its name, if the configuration has it already
 }
 
-func advise(agents, owners []*group, strangers usage, rules []*policy.Rule) []advice {
+func advise(agents, owners []*group, strangers usage, pressed bool, rules []*policy.Rule) []advice {
 	all := []advice{}
 	add := func(subject string, r row, name, condition, caution string) {
 		a := advice{Subject: subject, row: r, Rule: "rule " + name + " deny " + condition + " " + sparingGit(rules), Caution: caution}
@@ -37,11 +38,11 @@ func advise(agents, owners []*group, strangers usage, rules []*policy.Rule) []ad
 		}
 		all = append(all, a)
 	}
-	for _, g := range dominant(agents, strangers) {
+	for _, g := range dominant(agents, strangers, pressed) {
 		name := fmt.Sprintf("agent-%08x", crc32.ChecksumIEEE([]byte(g.name)))
 		add("agent", g.row(printableName(g), unpaid, paid), name, agentCondition(g.name), agentCaution(g.name))
 	}
-	for _, g := range dominant(owners, strangers) {
+	for _, g := range dominant(owners, strangers, pressed) {
 		r := g.row(ownerName(g), unpaid, paid)
 		if asn := uint32(g.id); asn != 0 {
 			add("owner", r, fmt.Sprint("as", asn), fmt.Sprint("asn=", asn), "The rule refuses everyone on this network, so check that it is a hosting company and does not serve people's homes or phones.")
@@ -53,12 +54,12 @@ func advise(agents, owners []*group, strangers usage, rules []*policy.Rule) []ad
 }
 
 // dominant returns the groups that dominate, those by work first.
-func dominant(groups []*group, strangers usage) (found []*group) {
+func dominant(groups []*group, strangers usage, pressed bool) (found []*group) {
 	for _, g := range groups {
 		u := g.parts[unpaid].usage
 		u.add(g.parts[paid].usage)
 		switch {
-		case float64(u.Work) >= dominantShare*float64(strangers.Work) && (u.Work >= leastWork || u.Work > 0 && u.Requests >= leastRequests):
+		case u.Work > 0 && float64(u.Work) >= dominantShare*float64(strangers.Work) && (pressed || u.Work >= leastWork || u.Requests >= leastRequests):
 			found = slices.Insert(found, 0, g)
 		case float64(u.Requests) >= dominantShare*float64(strangers.Requests) && u.Requests >= leastRequests:
 			found = append(found, g)

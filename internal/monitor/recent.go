@@ -58,7 +58,7 @@ func (t *tables) recent(step int64, readings []reading, s *Settings) recent {
 		owners = t.owners().groups(first, step)
 		view.Owners = shown(wholeRows(owners, ownerName))
 	}
-	view.Advice = advise(agents, owners, view.Strangers, s.Rules)
+	view.Advice = advise(agents, owners, view.Strangers, readings[len(readings)-1].load.pressed, s.Rules)
 	return view
 }
 

@@ -99,14 +99,17 @@ func TestWhoDominates(t *testing.T) {
 		requests int
 		outcome  admit.Outcome
 		work     time.Duration
+		pressed  bool
 		want     int
 	}{
-		"a swarm that is kept off":      {500, admit.Challenged, 0, 1},
-		"a few very costly requests":    {10, admit.Metered, 6 * time.Second, 1},
-		"the one reader of a calm site": {40, admit.Passed, 100 * time.Millisecond, 0},
-		"Git":                           {500, admit.Allowed, time.Second, 0},
+		"a swarm that is kept off":      {500, admit.Challenged, 0, false, 1},
+		"a few very costly requests":    {10, admit.Metered, 6 * time.Second, false, 1},
+		"the one reader of a calm site": {40, admit.Passed, 100 * time.Millisecond, false, 0},
+		"as few on a pressed site":      {40, admit.Passed, 100 * time.Millisecond, true, 1},
+		"Git":                           {500, admit.Allowed, time.Second, false, 0},
 	} {
 		r := newRecorder(nil)
+		r.settings.Store(&Settings{Loads: func() []load.Report { return []load.Report{{Pressed: test.pressed}} }})
 		for i := range test.requests {
 			serve(r, request(address(i), "it"), "rule", test.outcome, test.work)
 		}

@@ -1,12 +1,12 @@
 // The status page of a running daemon.
 import assert from "node:assert/strict";
-import { inBrowser, shown, startSite, until } from "./rig.mjs";
+import { inBrowser, shown, startSite, tempDir, until } from "./rig.mjs";
 
 /** @typedef {import("puppeteer-core").Page} Page */
 
-/** @param {import("node:test").TestContext} t @param {string[]} [flags] */
-async function startWatchedSite(t, flags = []) {
-  const site = await startSite(t, ["-admin", "127.0.0.1:0", "-secondary", "-rule", "free allow path=/free", ...flags]);
+/** @param {import("node:test").TestContext} t @param {string[]} [flags] @param {Parameters<typeof startSite>[2]} [answer] */
+async function startWatchedSite(t, flags = [], answer) {
+  const site = await startSite(t, ["-admin", "127.0.0.1:0", "-secondary", "-rule", "free allow path=/free", ...flags], answer);
   const [, address] = await until(() => /msg="admin listening" address=(\S+)\s/.exec(site.log()), "the admin listener");
   /** @param {number} count @param {string} target @param {string} client */
   const send = async (count, target, client) => {
@@ -22,6 +22,13 @@ const texts = (page, selector) =>
 /** @param {Page} page @param {string} selector @param {RegExp} pattern */
 const says = (page, selector, pattern) =>
   until(async () => pattern.test((await texts(page, selector)).join()), `${selector} to match ${pattern}`);
+
+/**
+ * Returns the name of each area of a plot, and whether it has any height. It takes one call, since a refresh replaces them.
+ * @param {Page} page @param {string} plot
+ */
+const areas = (page, plot) => page.evaluate((selector) => [...document.querySelectorAll(`${selector} .area:not(.rest)`)]
+  .map((e) => [e.classList[1], /** @type {SVGPathElement} */ (e).getBBox().height > 0]), plot);
 
 for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
   inBrowser(browser, (test) => {
@@ -39,11 +46,11 @@ for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
       await site.send(1, "/free", "192.0.2.7");
       await says(page, "#kept-off", /75\.0% 3 of 4/);
       await says(page, "#level", /10 bits/);
+      await says(page, "#verdict", /^Calm .* nothing that you need to do/);
       assert.deepEqual(await texts(page, "#rules tr"), ["default 3 100%", "free 1 0%"]);
       assert.deepEqual(await texts(page, "#networks tr"), ["2001:db8:1::/48 3 100%", "192.0.2.0/24 1 0%"]);
       assert.deepEqual(await texts(page, ".legend li:not(.none)"), ["challenged 3", "allowed 1"]);
-      const drawn = await page.$$eval("#outcomes path.area", (all) => all.map((e) => [e.classList[1], e.getBBox().height > 0]));
-      assert.deepEqual(drawn, [["challenged", true], ["allowed", true]]);
+      assert.deepEqual(await areas(page, "#outcomes"), [["challenged", true], ["allowed", true]]);
       assert.doesNotMatch(await page.content(), /NaN|undefined|Infinity/);
       assert.deepEqual(trouble, []);
 
@@ -62,5 +69,54 @@ inBrowser("chromium", (test) => {
     await shown(page, "#observing");
     await says(page, "#kept-off", /Would be kept off 100%/);
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 320);
+  });
+
+  test("under a swarm the status page says who it is, and offers a rule", async (t, page) => {
+    const agent = `Mozilla/5.0 <img src=x onerror="alert(1)"> ${"W".repeat(120)}`;
+    const geo = `${tempDir(t, { geo: "10.0.0.0\t10.255.255.255\t64500\tNL\t<b>Example</b> Hosting\n" })}/geo`;
+    let free = 0; // when the upstream, which does one thing at a time, next is
+    const site = await startWatchedSite(t, ["-capacity", "1", "-geo", geo, "-rule", "raw meter path=/raw/*"], (_, response) => {
+      free = Math.max(free, Date.now()) + 30;
+      response.writeHead(200, { "Set-Cookie": "i_like_gitea=1" });
+      setTimeout(() => response.end(), free - Date.now());
+    });
+    let sent = 0;
+    const done = new AbortController();
+    const swarm = Array.from({ length: 8 }, async () => {
+      while (!done.signal.aborted) {
+        const headers = { "User-Agent": agent, "X-Forwarded-For": `10.0.${(++sent >> 8) & 255}.${sent & 255}` };
+        await fetch(site.url(`/raw/${sent}`, "127.0.0.1"), { headers }).then((response) => response.text()).catch(() => done.abort());
+      }
+    });
+    t.after(() => (done.abort(), Promise.all(swarm)));
+
+    await page.setViewport({ width: 320, height: 640 });
+    await page.goto(site.status);
+    await says(page, "#verdict", /^Pressed The forge slowed down/);
+    await says(page, "#advice .agent", /<img src=x.* per address 1(\.\d)? .* Caution: Real browsers .* deny agent=/);
+    await says(page, "#advice .owner", /AS64500 <b>Example<\/b> Hosting .* rule as64500 deny asn=64500/);
+    await says(page, "#busy", /of 1 .*set capacity/);
+    await says(page, "#hints", /Gitea.* -preset gitea/);
+    await says(page, "#key", /<img src=x.* without a pass/);
+    await page.click("#by [value=rules]");
+    await says(page, "#key", /^100% raw$/);
+    await says(page, "#cohorts", /<img src=x.* without a pass 100%/);
+    assert.deepEqual(await areas(page, "#work"), [["place-0", true]]);
+    assert.equal(await page.$("main img"), null);
+    assert.doesNotMatch(await page.content(), /NaN|undefined|Infinity/);
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 320);
+
+    // The figures beside the rule keep changing, and the selection has to outlast that.
+    await page.click("#advice .owner button");
+    const before = await texts(page, "#advice .owner dl");
+    await until(async () => (await texts(page, "#advice .owner dl"))[0] !== before[0], "new figures");
+    assert.match(await page.evaluate(() => String(getSelection())), /^rule as64500 deny asn=64500 \S+$/);
+  });
+
+  test("the status page says when the forge does not answer", async (t, page) => {
+    const site = await startWatchedSite(t, [], (_, response) => void response.writeHead(200).destroy());
+    await page.goto(site.status);
+    await until(async () => (await site.send(1, "/free", "192.0.2.7"), (await page.title()).startsWith("No answer")), "the title to say so");
+    await says(page, "#verdict", /^No answer .* Check that it runs/);
   });
 });

@@ -71,7 +71,7 @@ function showTiles(s) {
   const capacity = s.load.capacity.at(-1);
   const work = sum(s.work.traffic.flatMap((series) => series.micros.slice(recent))) / 1e6 / seconds;
   const set = upstreams.every((u) => u.fixed) ? "set" : "learned";
-  if (capacity) tile("busy", `${tenths(work)} of ${tenths(capacity)}`, `requests at once, of the ${set} capacity`);
+  if (capacity) tile("busy", `${tenths(work)} of ${tenths(capacity)}`, `requests at once; ${set} capacity`);
   else tile("busy", work.toFixed(2), `requests at once${upstreams.length ? "; no slowdown yet" : ""}`);
   const price = s.load.price.at(-1) ?? 0;
   if (!upstreams.length) tile("price", "–", "");
