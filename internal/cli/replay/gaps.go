@@ -53,6 +53,7 @@ func (r *Replayer) cannotTell() (notes []string) {
 	}{
 		{true, "Who would solve. Nobody has a pass here; people solve and read on, and so do some scrapers."},
 		{true, "Load. Challenges, prices and waits that depend on how busy the forge is are not simulated."},
+		{true, "Machines that come seldom, from many addresses or with a browser's agent. They are not listed."},
 		{g.noHeaders, "Cookies and headers. Conditions on them see none, and a browser is taken to ask for pages."},
 		{g.noAgent, "Agents. Lines without one cannot be told from machines; log the User-Agent."},
 		{g.noHost && r.tellsHostsApart(), "Hosts. Rules and presets for one host did not apply to lines without one; give it with -host."},
