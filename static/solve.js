@@ -132,13 +132,12 @@ async function powOnMainThread(job, build, needed) {
   // Unlike a timer, a message is not held back in a background tab.
   const { port1, port2 } = new MessageChannel();
   try {
-    return await sweep(job, "main-thread", async (range) => {
+    return await sweep(job, "main-thread", (range) => search(...range), async () => {
       await new Promise((resolve) => {
         port1.onmessage = resolve;
         port2.postMessage(0);
       });
       await until(job, needed);
-      return search(...range);
     });
   } finally {
     port1.close();
@@ -147,17 +146,22 @@ async function powOnMainThread(job, build, needed) {
 
 /**
  * Feeds an engine ranges of counters until one holds a solution. Ranges are
- * sized to last about a frame, whatever the speed: the page stays responsive,
+ * sized to last a frame at most, whatever the speed: the page stays responsive,
  * a worker stops promptly, and optimised code is taken up at the next call.
  *
  * @param {Job} job
  * @param {Engine} engine
- * @param {(range: number[]) => Promise<number>} search takes the arguments that solver/pow.h describes
+ * @param {(range: number[]) => number | Promise<number>} search takes the arguments that solver/pow.h describes
+ * @param {() => Promise<void>} [pause] is awaited between ranges
  */
-async function sweep(job, engine, search) {
+async function sweep(job, engine, search, pause) {
   const view = new DataView(job.identifier.buffer);
   const words = Array.from({ length: 8 }, (_, i) => view.getInt32(4 * i));
-  for (let size = 4096; ; ) {
+  // Starting a worker takes several turns of the main thread, so those are short.
+  const shortMs = engine === "main-thread" ? 3 : 12;
+  // On a busy device a message is slow whatever its range, and smaller ones would only add messages.
+  const smallest = engine === "main-thread" ? 64 : engine === "javascript" ? 2 ** 12 : 2 ** 15;
+  for (let size = Math.max(smallest, 4096); ; await pause?.()) {
     const high = Math.floor(job.next / LOW_SPAN);
     const low = job.next % LOW_SPAN;
     const count = Math.min(size, LOW_SPAN - low);
@@ -172,8 +176,8 @@ async function sweep(job, engine, search) {
       nonce.setUint32(16, high);
       return new Uint8Array(nonce.buffer);
     }
-    if (took < 12 && size < LOW_SPAN / 16) size *= 2;
-    if (took > 36 && size > 64) size /= 2;
+    if (took < shortMs && size < LOW_SPAN / 16) size *= 2;
+    if (took > 3 * shortMs && size > smallest) size /= 2;
   }
 }
 
