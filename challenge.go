@@ -98,7 +98,7 @@ func (p *proxy) answerBy() pages.AnswerBy {
 	case p.config.PassByAddress:
 		return pages.ByRoute
 	case p.auth != nil: // the front server adds no cookie of ours to the forge's page
-		return pages.ByRoute
+		return pages.ByBoth
 	}
 	return pages.ByCookie
 }

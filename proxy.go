@@ -108,6 +108,7 @@ func (p *proxy) guard(w http.ResponseWriter, r *client.Request) {
 // judge is guard for a front server that does the forwarding.
 func (p *proxy) judge(w http.ResponseWriter, r *client.Request, again bool) forwardauth.Verdict {
 	account := p.account(w, r)
+	p.takeAnswer(account)
 	if again {
 		account.Counted()
 	}

@@ -16,34 +16,47 @@ const (
 	// The light ones of a group have this many shares together. Past that the largest
 	// of them are heavy too, down to all of them when agents are drawn at random.
 	lightTogether = 2
-	// A cohort that was heavy stays so until its demand has halved, and the bar rises
-	// this slowly, or a price that works would undo itself.
-	barDoubles = 30
+	// A heavy cohort is held back, so it stays heavy until its demand has halved, and counts
+	// for this much more than it asks. Otherwise a price that works would undo itself.
+	heldBack = 4
 )
 
-// A group is the strangers of one class who have come back, or have not.
+// A history says since when a client has been here. A swarm with endless addresses
+// cannot have come back, and one with few cannot be new, so each stands apart from people who are.
+type history uint8
+
+const (
+	usual    history = iota
+	returned         // it fetched this URL before, waited out a refusal, or had a pass before the site was pressed
+	newcomer         // it got its first pass just now, well after that
+)
+
+// A group is the strangers of one class and history.
 type group struct {
-	class    Class
-	returned bool
+	class   Class
+	history history
 }
 
 // A rank orders strangers: heavy cohorts, heavy ones that came back, light ones,
 // light ones that came back.
 type rank int
 
-const ranks = 4
+const (
+	light rank = 2
+	ranks      = 4
+)
 
-func rankOf(heavy, returned bool) (r rank) {
+func rankOf(heavy bool, h history) (r rank) {
 	if !heavy {
-		r = 2
+		r = light
 	}
-	if returned {
+	if h == returned {
 		r++
 	}
 	return r
 }
 
-func (r rank) isHeavy() bool { return r < 2 }
+func (r rank) isHeavy() bool { return r < light }
 
 // A cohort is the requests of a group that have one User-Agent.
 type cohort struct {
@@ -72,10 +85,18 @@ type groupState struct {
 
 func newCohorts() cohorts {
 	c := cohorts{table: map[cohortKey]*cohort{}, groups: map[group]*groupState{}, capacity: usualCapacity}
-	for _, g := range []group{{Unpaid, false}, {Unpaid, true}, {Paid, false}, {Paid, true}} {
+	for _, g := range []group{{Unpaid, usual}, {Unpaid, returned}, {Paid, usual}, {Paid, returned}} {
 		c.groups[g] = &groupState{bar: math.Inf(1)}
 	}
 	return c
+}
+
+// pool returns the group whose room for light cohorts g shares. Being new costs nothing, so it earns no room.
+func (g group) pool() group {
+	if g.history == newcomer {
+		g.history = usual
+	}
+	return g
 }
 
 // enlist returns the cohort of that key, unless it is new and the table is full.
@@ -90,7 +111,7 @@ func (cs *cohorts) enlist(key cohortKey, agent string) *cohort {
 
 // ask adds work to the demand of c, which may be nil.
 func (cs *cohorts) ask(g group, c *cohort, work float64) {
-	demand := &cs.groups[g].unlisted
+	demand := &cs.groups[g.pool()].unlisted
 	if c != nil {
 		demand = &c.demand
 	}
@@ -102,7 +123,7 @@ func (cs *cohorts) bar(g group, crowd bool) float64 {
 	if crowd {
 		limit = heavyCrowd
 	}
-	return min(cs.groups[g].bar, limit*shareOf(g.class)*cs.capacity)
+	return min(cs.groups[g.pool()].bar, limit*shareOf(g.class)*cs.capacity)
 }
 
 // isHeavy reports whether c, which may be nil, is heavy once it has asked for work more.
@@ -122,13 +143,17 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 		if c.demand *= left; c.demand < 1e-6 {
 			delete(cs.table, key)
 		} else {
-			demands[c.group], all = append(demands[c.group], c.demand), append(all, c.demand)
+			wanted := c.demand
+			if c.heavy {
+				wanted *= heldBack
+			}
+			demands[c.group.pool()], all = append(demands[c.group.pool()], wanted), append(all, c.demand)
 		}
 	}
 	for g, state := range cs.groups {
 		state.unlisted *= left
 		room := lightTogether*shareOf(g.class)*capacity - state.unlisted
-		state.bar = max(min(fairLevel(demands[g], room), state.bar*math.Exp2(elapsed/barDoubles)), 1e-4)
+		state.bar = max(fairLevel(demands[g], room), 1e-4)
 	}
 	least := 0.0
 	if len(all) > maxCohorts*3/4 {
@@ -138,7 +163,7 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 	for key, c := range cs.table {
 		bar := cs.bar(c.group, c.networks.isCrowd(now))
 		if c.heavy = c.demand > bar || c.heavy && c.demand > bar/2; c.demand <= least {
-			cs.groups[c.group].unlisted += c.demand
+			cs.groups[c.group.pool()].unlisted += c.demand
 			delete(cs.table, key)
 		}
 	}

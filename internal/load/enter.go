@@ -21,6 +21,7 @@ const (
 
 	// A pass marks one who came back if it is this much older than the press, which takes a while to be noticed.
 	headStart = 10 * time.Second
+	newFor    = 2 * time.Minute
 )
 
 // place returns the cohort that a stranger's request belongs to.
@@ -29,15 +30,21 @@ func (s *Site) place(r Request, now float64) (key cohortKey, url uint64) {
 	agent := c.HTTP.UserAgent()
 	key = cohortKey{group{class: r.Class}, maphash.String(s.returns.seed, agent)}
 	if r.Class == Unpaid {
-		url = s.returns.hash(c.Network, c.Host, c.Target.URI)
-		key.group.returned = s.returns.cameBack(url, at)
+		if url = s.returns.hash(c.Network, c.Host, c.Target.URI); s.returns.cameBack(url, at) {
+			key.group.history = returned
+		}
 		return key, url
 	}
-	first := s.returns.firstSeen(s.returns.hash(c.Network, "", agent), r.Since, at)
+	first, pressed := s.returns.firstSeen(s.returns.hash(c.Network, "", agent), r.Since, at), at
 	if s.pressure.pressed {
-		at = s.timeOf(s.pressure.since)
+		pressed = s.timeOf(s.pressure.since)
 	}
-	key.group.returned = at.Sub(first) > headStart
+	switch {
+	case pressed.Sub(first) > headStart:
+		key.group.history = returned
+	case first.Sub(pressed) > headStart/2 && at.Sub(first) < newFor:
+		key.group.history = newcomer
+	}
 	return key, 0
 }
 
@@ -64,7 +71,7 @@ func (s *Site) Challenges(r Request) bool {
 	s.wake(now)
 	key, url := s.place(r, now)
 	c := s.cohorts.table[key]
-	if s.lanes.navigations > 0 || key.group.returned || c == nil || c.demand <= navigationShare || !c.networks.isCrowd(now) {
+	if s.lanes.navigations > 0 || key.group.history == returned || c == nil || c.demand <= navigationShare || !c.networks.isCrowd(now) {
 		return false
 	}
 	// Being challenged adds only enough demand to keep the cohort so, since it costs its sender nothing.
@@ -127,8 +134,8 @@ func (s *Site) arrive(r Request) *Turn {
 
 	key, url := s.place(r, now)
 	heavy := s.cohorts.isHeavy(key.group, s.cohorts.table[key], t.estimate, now)
-	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.returned), s.ask(r, key, t.estimate, now)
-	t.asked = t.estimate
+	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.history), s.ask(r, key, t.estimate, now)
+	t.asked, t.ofCrowd = t.estimate, t.cohort == nil || t.cohort.networks.isCrowd(now)
 	t.spared = r.Navigation && s.lanes.navigations > 0
 	s.pressure.arrived = true
 	s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)

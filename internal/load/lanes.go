@@ -11,6 +11,8 @@ const (
 	unpaidShare = 0.2
 	paidShare   = 0.25
 	paidLimit   = 1.0 / 3
+	// Light cohorts with a pass have a share of their own, which only a swarm that poses as many of them reaches.
+	lightLimit = 0.6
 	// burst is how many seconds of its share a class can save up.
 	burst = 5
 
@@ -39,10 +41,11 @@ type lanes struct {
 func newLanes() lanes { return lanes{navigations: navigationBurst} }
 
 func (l *lanes) refill(capacity, elapsed float64) {
-	for class, share := range [...]float64{Unpaid: unpaidShare, Paid: paidLimit} {
-		rate := share * capacity
-		for i, balance := range l.balances[class] {
-			l.balances[class][i] = min(max(balance, -mostWork*max(rate, 1))+rate*elapsed, rate*burst)
+	const u, p, o = unpaidShare, paidLimit, lightLimit
+	for class, shares := range [...][ranks]float64{Unpaid: {u, u, u, u}, Paid: {p, p, o, o}} {
+		for i, share := range shares {
+			rate, balance := share*capacity, &l.balances[class][i]
+			*balance = min(max(*balance, -mostWork*max(rate, 1))+rate*elapsed, rate*burst)
 		}
 	}
 	l.navigations = min(max(l.navigations, -mostWork)+navigationShare*elapsed, navigationBurst)
@@ -54,14 +57,15 @@ func (l *lanes) fill(capacity float64) {
 	l.refill(capacity, burst)
 }
 
-// isRationed reports whether t is held to a share. Light cohorts that have paid are not.
-func isRationed(t *Turn) bool { return t.class == Unpaid || t.rank.isHeavy() }
-
 func (l *lanes) draw(t *Turn, work float64) {
 	if t.spared {
 		l.navigations -= work
 	}
-	for i := rank(0); t.rationed && i <= t.rank; i++ {
+	lowest := rank(0)
+	if t.class == Paid && !t.rank.isHeavy() {
+		lowest = light
+	}
+	for i := lowest; t.rationed && i <= t.rank; i++ {
 		l.balances[t.class][i] -= work
 	}
 }
@@ -83,14 +87,17 @@ func (s *Site) mayStart(t *Turn) bool {
 		return !s.probe.on || !t.rank.isHeavy() || float64(l.strangersRunning()) < s.probe.places
 	case s.probe.on && float64(s.meter.running) < s.probe.places:
 		return true
-	case isRationed(t) && l.balances[t.class][t.rank] <= 0:
+	case l.balances[t.class][t.rank] <= 0:
 		return false
 	case t.rank.isHeavy():
 		// They take only places that are free, but are never shut out by Git.
 		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+1) <= capacity+0.25
 	}
-	// A browser asks for several things at once.
-	return float64(l.running[t.class][t.rank]) < 2*capacity+4
+	places := capacity + 1
+	if !t.ofCrowd {
+		places += capacity + 3 // a browser asks for several things at once
+	}
+	return float64(l.running[t.class][t.rank]) < places
 }
 
 // goesBefore orders those who wait.
@@ -123,7 +130,7 @@ func (s *Site) dispatch(now float64) {
 }
 
 func (s *Site) begin(t *Turn, now float64) {
-	t.started, t.rationed = true, s.pressure.pressed && t.class != Trusted && isRationed(t)
+	t.started, t.rationed = true, s.pressure.pressed && t.class != Trusted
 	s.start(t, now)
 }
 

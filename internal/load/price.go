@@ -54,7 +54,7 @@ type Price struct {
 // IsPriced reports whether any cohort may have to pay more than calm terms.
 func (s *Site) IsPriced() bool { return s.priced.Load() }
 
-// Price returns the terms for a request that has a pass, or is about to earn one.
+// Price returns the terms for a Paid request, or one that is about to be.
 func (s *Site) Price(r Request) Price {
 	s.mu.Lock()
 	defer s.mu.Unlock()

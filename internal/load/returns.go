@@ -28,13 +28,23 @@ func newReturns() *returns { return &returns{seed: maphash.MakeSeed()} }
 
 func tenths(t time.Time) uint32 { return uint32(t.UnixMilli() / 100) }
 
+// slot returns the place of hash. It has two, and takes the second if only that is its own or empty.
+func (t *table) slot(hash uint64) *atomic.Uint64 {
+	first, second := &t[hash%tableSize], &t[hash%tableSize^1]
+	a, b := first.Load(), second.Load()
+	if a>>32 != hash>>32 && (b>>32 == hash>>32 || a != 0 && b == 0) {
+		return second
+	}
+	return first
+}
+
 func (t *table) set(hash uint64, at time.Time) {
-	t[hash%tableSize].Store(hash>>32<<32 | uint64(tenths(at)))
+	t.slot(hash).Store(hash>>32<<32 | uint64(tenths(at)))
 }
 
 // age returns how long before now the time of hash is.
 func (t *table) age(hash uint64, now time.Time) (time.Duration, bool) {
-	entry := t[hash%tableSize].Load()
+	entry := t.slot(hash).Load()
 	return time.Duration(int32(tenths(now)-uint32(entry))) * 100 * time.Millisecond, entry>>32 == hash>>32
 }
 

@@ -1,0 +1,132 @@
+// Package load_test presses the real binary, in front of an upstream with two workers.
+package load_test
+
+import (
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"powxy/test/rig"
+)
+
+const browser = "User-Agent: Mozilla/5.0 (swarm)"
+
+type site struct {
+	*rig.Daemon
+	t        *testing.T
+	upstream *rig.Upstream
+	visitors atomic.Int64
+}
+
+func newSite(t *testing.T, flags ...string) *site {
+	if testing.Short() {
+		t.Skip("runs on the real clock")
+	}
+	t.Parallel()
+	workers := make(chan struct{}, 2)
+	s := &site{t: t, upstream: rig.NewUpstream(t, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		workers <- struct{}{}
+		time.Sleep(50 * time.Millisecond)
+		<-workers
+	}))}
+	s.Daemon = rig.Start(t, append([]string{"-upstream", s.upstream.URL, "-secondary", "-difficulty", "4", "-rule", "raw meter path=/raw/**"}, flags...)...)
+	return s
+}
+
+// visitor returns a client at a new address.
+func (s *site) visitor(headers ...string) *rig.Client {
+	n := s.visitors.Add(1)
+	return s.Client(append(headers, fmt.Sprintf("X-Forwarded-For: 10.%d.%d.1", n>>8&255, n&255))...)
+}
+
+// swarm keeps 32 clients at work until the test ends.
+func (s *site) swarm(visit func()) {
+	var over atomic.Bool
+	var all sync.WaitGroup
+	for range 32 {
+		all.Go(func() {
+			for ; !over.Load(); time.Sleep(100 * time.Millisecond) {
+				visit()
+			}
+		})
+	}
+	s.t.Cleanup(func() { over.Store(true); all.Wait() })
+}
+
+func (s *site) until(what string, holds func() bool) {
+	s.t.Helper()
+	for end := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(200 * time.Millisecond) {
+		if time.Now().After(end) {
+			s.t.Fatalf("it never happened that %s", what)
+		}
+	}
+}
+
+func TestAScriptSwarmPressesTheSiteAndOthersGetThrough(t *testing.T) {
+	s := newSite(t)
+	build := s.visitor("User-Agent: curl/8")
+	build.Want(200, "/raw/v1.tar.gz")
+	var refused atomic.Bool
+	s.swarm(func() {
+		if r := s.visitor("User-Agent: curl/8").Get("/raw/x"); r.StatusCode == 503 && r.Header.Get("Retry-After") == "2" {
+			refused.Store(true)
+		}
+	})
+	s.until("the swarm was turned away", refused.Load)
+	s.WaitLog(`the site is pressed.* heaviest_agent=curl/8`)
+	build.Want(200, "/raw/v1.tar.gz")
+	s.visitor("User-Agent: curl/8").Want(200, "/r.git/info/refs")
+	s.visitor("User-Agent: feed reader").Want(200, "/raw/feed")
+	if bits := s.visitor(browser).Get("/").Challenge().Difficulty; bits != 4 {
+		t.Errorf("a swarm that solves nothing raised the difficulty to %d", bits)
+	}
+}
+
+func TestASwarmOfNavigationsIsChallengedAndMachinesAreToldToComeAgain(t *testing.T) {
+	s := newSite(t)
+	s.swarm(func() { s.visitor(browser, rig.Navigation).Get("/raw/x") })
+	var feed *rig.Client
+	s.until("a navigation was challenged", func() bool {
+		feed = s.visitor(browser, rig.Navigation)
+		r := feed.Get("/raw/feed")
+		return r.Challenged() && r.StatusCode == 429 && r.Header.Get("Retry-After") == "2"
+	})
+	time.Sleep(2 * time.Second)
+	feed.Want(200, "/raw/feed")
+	s.visitor("User-Agent: Mozilla/5.0 (feeds)", rig.Navigation).Want(200, "/raw/feed")
+	person := s.visitor(browser, rig.Navigation)
+	person.Pass("/")
+	person.Want(200, "/raw/v1.tar.gz")
+}
+
+func TestOnlyTheHeavyCohortPaysThePrice(t *testing.T) {
+	s := newSite(t, "-capacity", "2", "-max-difficulty", "7")
+	s.swarm(func() {
+		c := s.visitor(browser)
+		c.Pass("/")
+		c.Get("/page")
+	})
+	s.until("the price reached -max-difficulty", func() bool { return s.visitor(browser).Get("/").Challenge().Difficulty == 7 })
+	reader := s.visitor("User-Agent: Mozilla/5.0 (reader)")
+	if bits := reader.Get("/").Challenge().Difficulty; bits != 4 {
+		t.Errorf("a reader is asked for %d bits", bits)
+	}
+	reader.Pass("/")
+	for range 10 {
+		reader.Want(200, "/page")
+		time.Sleep(500 * time.Millisecond)
+	}
+}
+
+func TestCapacityOffHoldsNobodyBack(t *testing.T) {
+	s := newSite(t, "-capacity", "off")
+	s.swarm(func() {
+		if r := s.visitor(browser, rig.Navigation).Get("/raw/x"); r.StatusCode != 200 {
+			t.Errorf("status %d", r.StatusCode)
+		}
+	})
+	s.until("the swarm had 300 answers", func() bool { return s.upstream.Count() > 300 })
+}
