@@ -151,11 +151,11 @@ func (c *Config) setPrefix(l textfile.Line) error {
 	}
 	c.Prefix = clean + "/"
 	// Only the name tells a path for us from the path of the site, all of which would be our 404.
-	const sitePaths = "git cgit gitweb gitea forgejo gitlab gogs sourcehut forge code repo repos repositories projects scm src source sources vcs hg api assets static user users .well-known -"
+	const sitePaths = "git cgit gitweb gitea forgejo gitlab gogs sourcehut forge code repo repos repositories projects scm src source sources vcs hg"
 	switch name := strings.ToLower(path.Base(clean)); {
 	case slices.Contains(strings.Fields(sitePaths), name):
 		return fmt.Errorf("powxy would answer everything below %s itself, and the forge nothing; for a site at that path write %s", c.Prefix, clean+DefaultPrefix)
-	case !strings.Contains(name, "powxy") && name[0] != '.' && name[0] != '_':
+	case name == ".well-known" || !strings.Contains(name, "powxy") && name[0] != '.' && name[0] != '_':
 		c.warn("-prefix: nothing below %s reaches the forge; if the site is at that path, write %s", c.Prefix, clean+DefaultPrefix)
 	}
 	return nil

@@ -28,7 +28,8 @@ func pasted(t *testing.T, rule string) *Policy {
 
 func FuzzLiteral(f *testing.F) {
 	for _, seed := range []string{"", " ", "curl/8", "M/5 (KHTML, like Gecko) C, D", `a" net=::/0 x="`, `a \`, `\\`, `\"`, `a \"`, "=a", "~a", "*", "?", "{a,b}", "a,b",
-		"a #b", "#", "“a”", "a\nrule x allow", "\x1b[2J", "\xff\xfe", "\ufeff", "a\u2028b\u00a0c\u202e", "\x00", "é(", "%41'$(x)`"} {
+		"a #b", "#", "“a”", "a\nrule x allow", "\x1b[2J", "\xff\xfe", "\ufeff", "a\u2028b\u00a0c\u202e", "\x00", "é(", "%41'$(x)`",
+		"'a'", "a,'b'", "a=‘b’ c", "/a/i", "^a", ".+a", "a|b", "(?i)a", "$a"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -57,10 +57,12 @@ func TestLinksResolveAndTheReadmeListsEveryPage(t *testing.T) {
 }
 
 func TestSettingsAreAccepted(t *testing.T) {
-	tried := 0
+	tried, owners := 0, rig.TempFile(t, "owners.tsv", "192.0.2.0\t192.0.2.255\t64500\tNL\tExample\n")
 	for _, page := range pages(t) {
 		for _, block := range blocks(t, page, "conf") {
 			tried++
+			// No data on owners ships, so this file stands in for the reader's.
+			block = "geo " + owners + "\n" + regexp.MustCompile(`(?m)^geo .*`).ReplaceAllString(block, "")
 			if got := rig.Run(t, "check", "-config", rig.TempFile(t, "powxy.conf", block)); got.Code != 0 || got.Stderr != "" {
 				t.Errorf("%s:\n%s%s", page, block, got.Stderr)
 			}
