@@ -40,7 +40,7 @@ func (g *group) row(name string, kinds ...traffic) row {
 		r.Split[t] = g.parts[t].Work
 		addresses.Merge(&g.parts[t].addresses)
 	}
-	r.Addresses = min(addresses.Count(), max(r.Requests, 1))
+	r.Addresses = min(addresses.Count(), r.Requests)
 	return r
 }
 

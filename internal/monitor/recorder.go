@@ -45,6 +45,7 @@ type Recorder struct {
 
 // A Rule counts the requests that one rule decided.
 type Rule struct {
+	id       uint64
 	name     string
 	outcomes [admit.Outcomes]atomic.Uint64
 	work     [traffics]atomic.Uint64 // microseconds of the upstream's time
@@ -80,7 +81,7 @@ func NewRecorder(now func() time.Time) *Recorder {
 func (r *Recorder) Rule(name string) *Rule {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return handle(r.rules, name, func(name string) *Rule { return &Rule{name: name} })
+	return handle(r.rules, name, func(name string) *Rule { return &Rule{id: uint64(len(r.rules)), name: name} })
 }
 
 // Challenge returns the handle for a challenge's name, the same one each time.
@@ -126,21 +127,21 @@ func (r *Recorder) decided(request *client.Request, name string, o admit.Outcome
 	}
 	rule.outcomes[o].Add(1)
 	r.tables.networks.count(step/stepsPerPeriod, request.Origin.Addr, u.tally)
-	r.tables.add(step, request, r.settings.Load().Geo, rule.name, trafficOf(o), u)
+	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(o), u)
 }
 
-// worked counts the upstream's time that a request took.
+// worked counts the upstream's time that a request took. It follows decided, so it need not read the clock.
 func (r *Recorder) worked(request *client.Request, name string, o admit.Outcome, work time.Duration) {
-	step, rule, u := r.advance(), r.Rule(name), usage{Work: uint64(max(work.Microseconds(), 0))}
+	step, rule, u := r.step.Load(), r.Rule(name), usage{Work: uint64(max(work.Microseconds(), 0))}
 	rule.work[trafficOf(o)].Add(u.Work)
-	r.tables.add(step, request, r.settings.Load().Geo, rule.name, trafficOf(o), u)
+	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(o), u)
 }
 
 // solved counts a good answer, and the time since the challenge was issued.
 func (r *Recorder) solved(request *client.Request, challenge string, took time.Duration) {
 	step := r.advance()
 	r.Challenge(challenge).solves.observe(took.Microseconds())
-	r.tables.add(step, request, r.settings.Load().Geo, "", paid, usage{Solves: 1})
+	r.tables.add(step, request, r.settings.Load().Geo, nil, paid, usage{Solves: 1})
 }
 
 // Upstream records how long the upstream took to begin an answer, or that it gave none.

@@ -71,15 +71,20 @@ func newTables() *tables {
 }
 
 // add counts u for a request's agent, for its rule if it has one, and for the owner of its address if that is known.
-func (t *tables) add(step int64, r *client.Request, owners *geo.DB, rule string, kind traffic, u usage) {
-	address := maphash.Comparable(t.seed, r.Network.Addr().As16())
+func (t *tables) add(step int64, r *client.Request, owners *geo.DB, rule *Rule, kind traffic, u usage) {
+	var address uint64
+	if u.Requests > 0 {
+		address = maphash.Comparable(t.seed, r.Network.Addr().As16())
+	}
 	count := func(b breakdown, id uint64, name string) {
-		b.table.Add(step, groupKey{id, uint64(kind)}, 1+u.Work+requestWeight*(u.Requests+u.Solves), func(e *entry) {
+		b.table.Add(step, groupKey(id<<2|uint64(kind)), 1+u.Work+requestWeight*(u.Requests+u.Solves), func(e *entry) {
 			if e.length == 0 {
 				e.length = copy(e.name[:], name)
 			}
 			e.usage.add(u)
-			e.addresses.Add(address)
+			if u.Requests > 0 {
+				e.addresses.Add(address)
+			}
 		})
 	}
 	var agent string
@@ -87,8 +92,8 @@ func (t *tables) add(step int64, r *client.Request, owners *geo.DB, rule string,
 		agent = values[0][:min(len(values[0]), maxName)]
 	}
 	count(t.agents, maphash.String(t.seed, agent), agent)
-	if rule != "" {
-		count(t.rules, maphash.String(t.seed, rule), rule)
+	if rule != nil {
+		count(t.rules, rule.id, rule.name)
 	}
 	// An owner's id is its ASN. Where only the country is known, its letters stand above an ASN of 0.
 	if owner := owners.Lookup(r.Origin.Addr); owner.ASN != 0 {
@@ -104,7 +109,8 @@ type breakdown struct {
 	table *top.Table[groupKey, entry]
 }
 
-type groupKey struct{ id, traffic uint64 }
+// A groupKey is the id of a group above two bits of traffic. One word hashes faster than two.
+type groupKey uint64
 
 type entry struct {
 	usage
@@ -134,13 +140,14 @@ func (b breakdown) groups(first, last int64) []*group {
 	var groups []*group
 	byID := map[uint64]*group{}
 	b.table.Each(first, last, func(key groupKey, e *entry) {
-		g := byID[key.id]
+		id, kind := uint64(key>>2), traffic(key&3)
+		g := byID[id]
 		if g == nil {
-			g = &group{id: key.id, name: string(e.name[:e.length])}
-			byID[key.id], groups = g, append(groups, g)
+			g = &group{id: id, name: string(e.name[:e.length])}
+			byID[id], groups = g, append(groups, g)
 		}
-		g.parts[key.traffic].add(e.usage)
-		g.parts[key.traffic].addresses.Merge(&e.addresses)
+		g.parts[kind].add(e.usage)
+		g.parts[kind].addresses.Merge(&e.addresses)
 	})
 	return groups
 }
