@@ -42,9 +42,8 @@
 #define POWXY_SHANI_H
 
 /*
- * SHA-256 of many one-block messages that differ only in a counter: 52 fixed
- * bytes, then three that count up. Equihash's leaves have that form, and so do
- * the nonces that the C offline solver tries.
+ * Whole digests of sha256.h's counted messages, a batch at a time: Equihash's
+ * leaves, and the nonces that the C offline solver tries.
  */
 #ifndef POWXY_BATCH_H
 #define POWXY_BATCH_H
@@ -170,15 +169,74 @@ INLINE struct sha256 sha256_round(struct sha256 s, word input)
 	return (struct sha256){a, s.a, s.b, s.c, e, s.e, s.f, s.g};
 }
 
+/*
+ * Both puzzles hash many one-block messages that differ only in a counter: 52
+ * fixed bytes, then three that count up. The counter enters as late as it can.
+ * So the first 13 rounds are run once, and the compiler lifts out of the caller's
+ * loop every part of the schedule that the counter has not reached.
+ */
+enum { PREFIX_WORDS = 13, MESSAGE_BITS = 8 * (4 * PREFIX_WORDS + 3) };
+
+/* What all messages with one prefix share. */
+struct sha256_prefix {
+	struct sha256 state;
+	word w[PREFIX_WORDS];
+};
+
+/*
+ * Runs the rounds of the prefix, and fills k with the 64 round constants: V8
+ * builds a vector constant from two halves at each use, and a load is cheaper.
+ * What runs once stays a loop, which keeps the modules small.
+ */
+INLINE struct sha256_prefix sha256_prepare(const uint32_t *words, word *k)
+{
+	struct sha256_prefix prefix = {.state = sha256_start()};
+#pragma GCC unroll 1
+	for (int t = 0; t < PREFIX_WORDS; t++)
+		prefix.state = sha256_round(prefix.state, splat(SHA256_K[t] + words[t]));
+#pragma GCC unroll 1
+	for (int t = 0; t < 64; t++)
+		k[t] = splat(SHA256_K[t]);
+#pragma GCC unroll 16
+	for (int t = 0; t < PREFIX_WORDS; t++)
+		prefix.w[t] = splat(words[t]);
+	return prefix;
+}
+
+/* The word after the prefix, for the counters from first on. Adding COUNTER_STEP gives the next. */
+INLINE word sha256_counter(uint32_t first)
+{
+	word counter = splat(first << 8 | 0x80);
+	for (int lane = 0; lane < LANES; lane++)
+		counter[lane] += (uint32_t)lane << 8;
+	return counter;
+}
+
+enum { COUNTER_STEP = LANES << 8 };
+
+/* Runs the other rounds. Adding SHA256_INITIAL to the result gives the digest. */
+INLINE struct sha256 sha256_finish(const struct sha256_prefix *prefix, const word *k, word counter)
+{
+	const word tail[16 - PREFIX_WORDS] = {counter, splat(0), splat(MESSAGE_BITS)};
+	struct sha256 s = prefix->state;
+	word w[64];
+#pragma GCC unroll 16
+	for (int t = 0; t < 16; t++)
+		w[t] = t < PREFIX_WORDS ? prefix->w[t] : tail[t - PREFIX_WORDS];
+#pragma GCC unroll 64
+	for (int t = PREFIX_WORDS; t < 64; t++) {
+		if (t >= 16)
+			w[t] = sha256_schedule(w, t);
+		s = sha256_round(s, w[t] + (LANES == 4 ? k[t] : splat(SHA256_K[t])));
+	}
+	return s;
+}
+
 #endif
 
 #define EACH(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < (count); i++)
 
-enum {
-	BATCH = 256,
-	PREFIX_WORDS = 13,
-	MESSAGE_BITS = 8 * (4 * PREFIX_WORDS + 3),
-};
+enum { BATCH = 256 };
 
 /* Word j of every digest lies side by side, as vectors of any width hold them. */
 union digests {
@@ -198,30 +256,10 @@ INLINE void load_words(uint32_t *words, const uint8_t *bytes, int count)
 /* The batch_hasher for any processor. */
 static __attribute__((noinline)) void hash_batch(const uint32_t *prefix, uint32_t first, union digests *out)
 {
-	word k[64], w[64], counter = splat(first);
-	for (int lane = 0; lane < LANES; lane++)
-		counter[lane] += lane;
-	/* V8 builds a vector constant from two halves at each use; a load is cheaper. */
-#pragma GCC unroll 1
-	for (int t = 0; t < 64; t++)
-		k[t] = splat(SHA256_K[t]);
-	struct sha256 before = sha256_start();
-#pragma GCC unroll 1
-	for (int t = 0; t < PREFIX_WORDS; t++)
-		before = sha256_round(before, k[t] + prefix[t]);
-	EACH(t, PREFIX_WORDS)
-		w[t] = splat(prefix[t]);
-	for (int i = 0; i < BATCH / LANES; i++, counter += LANES) {
-		w[13] = counter << 8 | 0x80;
-		w[14] = splat(0);
-		w[15] = splat(MESSAGE_BITS);
-		struct sha256 s = before;
-#pragma GCC unroll 64
-		for (int t = PREFIX_WORDS; t < 64; t++) {
-			if (t >= 16)
-				w[t] = sha256_schedule(w, t);
-			s = sha256_round(s, w[t] + (LANES == 4 ? k[t] : splat(SHA256_K[t])));
-		}
+	word k[64], counter = sha256_counter(first);
+	const struct sha256_prefix shared = sha256_prepare(prefix, k);
+	for (int i = 0; i < BATCH / LANES; i++, counter += COUNTER_STEP) {
+		const struct sha256 s = sha256_finish(&shared, k, counter);
 		const word after[8] = {s.a, s.b, s.c, s.d, s.e, s.f, s.g, s.h};
 		EACH(j, 8)
 			out->vectors[j][i] = after[j] + SHA256_INITIAL[j];

@@ -1,7 +1,6 @@
 /*
- * SHA-256 of many one-block messages that differ only in a counter: 52 fixed
- * bytes, then three that count up. Equihash's leaves have that form, and so do
- * the nonces that the C offline solver tries.
+ * Whole digests of sha256.h's counted messages, a batch at a time: Equihash's
+ * leaves, and the nonces that the C offline solver tries.
  */
 #ifndef POWXY_BATCH_H
 #define POWXY_BATCH_H
@@ -10,11 +9,7 @@
 
 #define EACH(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < (count); i++)
 
-enum {
-	BATCH = 256,
-	PREFIX_WORDS = 13,
-	MESSAGE_BITS = 8 * (4 * PREFIX_WORDS + 3),
-};
+enum { BATCH = 256 };
 
 /* Word j of every digest lies side by side, as vectors of any width hold them. */
 union digests {
@@ -34,30 +29,10 @@ INLINE void load_words(uint32_t *words, const uint8_t *bytes, int count)
 /* The batch_hasher for any processor. */
 static __attribute__((noinline)) void hash_batch(const uint32_t *prefix, uint32_t first, union digests *out)
 {
-	word k[64], w[64], counter = splat(first);
-	for (int lane = 0; lane < LANES; lane++)
-		counter[lane] += lane;
-	/* V8 builds a vector constant from two halves at each use; a load is cheaper. */
-#pragma GCC unroll 1
-	for (int t = 0; t < 64; t++)
-		k[t] = splat(SHA256_K[t]);
-	struct sha256 before = sha256_start();
-#pragma GCC unroll 1
-	for (int t = 0; t < PREFIX_WORDS; t++)
-		before = sha256_round(before, k[t] + prefix[t]);
-	EACH(t, PREFIX_WORDS)
-		w[t] = splat(prefix[t]);
-	for (int i = 0; i < BATCH / LANES; i++, counter += LANES) {
-		w[13] = counter << 8 | 0x80;
-		w[14] = splat(0);
-		w[15] = splat(MESSAGE_BITS);
-		struct sha256 s = before;
-#pragma GCC unroll 64
-		for (int t = PREFIX_WORDS; t < 64; t++) {
-			if (t >= 16)
-				w[t] = sha256_schedule(w, t);
-			s = sha256_round(s, w[t] + (LANES == 4 ? k[t] : splat(SHA256_K[t])));
-		}
+	word k[64], counter = sha256_counter(first);
+	const struct sha256_prefix shared = sha256_prepare(prefix, k);
+	for (int i = 0; i < BATCH / LANES; i++, counter += COUNTER_STEP) {
+		const struct sha256 s = sha256_finish(&shared, k, counter);
 		const word after[8] = {s.a, s.b, s.c, s.d, s.e, s.f, s.g, s.h};
 		EACH(j, 8)
 			out->vectors[j][i] = after[j] + SHA256_INITIAL[j];
