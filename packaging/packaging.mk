@@ -3,6 +3,9 @@
 PLATFORMS ?= linux/amd64 linux/arm64 linux/arm linux/riscv64 freebsd/amd64 freebsd/arm64 \
 	darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 DIST ?= dist
+IMAGE_ARCHITECTURES ?= amd64 arm64
+# The authorities that the image trusts: this machine's, where Debian, Fedora or macOS keeps them.
+CA_CERTIFICATES ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
 
 # Each entry is a file and its place below PREFIX. The binary comes first.
 INSTALLED := powxy:bin/powxy \
@@ -13,7 +16,7 @@ INSTALLED := powxy:bin/powxy \
 	helpers/powxy-wasi.mjs:share/powxy/powxy-wasi.mjs \
 	packaging/powxy.conf:share/powxy/powxy.conf
 
-.PHONY: install uninstall deb dist
+.PHONY: install uninstall deb dist image image-files
 
 build/powxy.1: packaging/powxy.1.in packaging/manual.awk powxy
 	@mkdir -p build
@@ -46,3 +49,23 @@ dist: $(REBUILT_WASM)
 	done
 	cp LICENSE '$(DIST)'
 	cd '$(DIST)' && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) powxy-$(VERSION)-* >SHA256SUMS
+
+image: $(REBUILT_WASM)
+	rm -rf build/stage
+	set -e; for architecture in $(IMAGE_ARCHITECTURES); do \
+		GOARCH=$$architecture $(MAKE) --no-print-directory image-files STAGE=build/stage/$$architecture; \
+	done
+	mkdir -p '$(DIST)'
+	GOOS= GOARCH= CGO_ENABLED=0 go run -trimpath ./packaging/image packaging/Containerfile '$(VERSION)' '$(DIST)/powxy-$(VERSION).oci.tar' \
+		$(addprefix build/stage/,$(IMAGE_ARCHITECTURES))
+
+# What the Containerfile copies from its build stage, whose root is STAGE.
+STAGE ?= build/stage
+image-files: root = $(STAGE)/image/root
+image-files:
+	@test -s '$(CA_CERTIFICATES)' || { echo "found no CA certificates for the image; name a PEM bundle with CA_CERTIFICATES=FILE" >&2; exit 1; }
+	mkdir -p $(STAGE)/image/state $(root)/usr/share/doc/powxy $(root)/etc/ssl/certs $(root)/var/lib
+	GOOS=linux $(GO_BUILD) -o $(root)/usr/bin/powxy .
+	cp LICENSE $(root)/usr/share/doc/powxy/
+	cp '$(CA_CERTIFICATES)' $(root)/etc/ssl/certs/ca-certificates.crt
+	chmod -R u=rwX,go=rX $(STAGE)/image
