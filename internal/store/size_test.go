@@ -22,6 +22,9 @@ func resident(t *testing.T) int {
 
 // This test must not be parallel, since it measures the whole process.
 func TestTheDefaultSizeHoldsFourMillionEntriesAndIsTouchedAsUsed(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it fills the whole table")
+	}
 	const entries, mib = 4_000_000, 1 << 20
 	start := resident(t)
 	s, _ := stopped(DefaultSize)

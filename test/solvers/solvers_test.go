@@ -48,6 +48,9 @@ func compile(t *testing.T, compiler, source string, flags ...string) solver {
 const sanitizers = "-fsanitize=address,undefined"
 
 func TestOfflineSolvers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the daemon and solves whole puzzles")
+	}
 	daemon := rig.Start(t, "-upstream", rig.NewUpstream(t, nil).URL, "-difficulty", "12", "-rule", "hard challenge path=/equihash with=equihash")
 	c := download(t, daemon, "solver.c")
 	for name, get := range map[string]func(*testing.T) solver{
