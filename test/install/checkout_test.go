@@ -3,6 +3,7 @@
 package install_test
 
 import (
+	"encoding/hex"
 	"net/http"
 	"os"
 	"os/exec"
@@ -50,13 +51,15 @@ func wantMainJob(t *testing.T, binary string, daemon *rig.Daemon) {
 	t.Helper()
 	client := daemon.Client("User-Agent: test")
 	page := client.Want(403, "/o/r/commits", rig.Navigation).Text
-	if !strings.Contains(page, ".wasm") {
-		t.Errorf("the page names no WebAssembly module:\n%s", page)
-	}
+	var assets string
 	for _, link := range assetLink.FindAllStringSubmatch(page, -1) {
-		if text := client.Want(200, link[1]).Text; text == "" || strings.HasSuffix(link[1], ".wasm") && !strings.HasPrefix(text, "\x00asm") {
-			t.Errorf("%s holds %.20q", link[1], text)
+		text := client.Want(200, link[1]).Text
+		if assets += text; text == "" {
+			t.Errorf("%s is empty", link[1])
 		}
+	}
+	if module := rig.ReadFile(t, filepath.Join(rig.Root(t), "static/pow-simd.wasm")); !strings.Contains(assets, hex.EncodeToString([]byte(module))) {
+		t.Errorf("no script of the page carries the WebAssembly module:\n%s", page)
 	}
 
 	client.SetCookie(strings.TrimSpace(rig.Output(t, exec.Command(binary, "solve", "-user-agent", "test", daemon.URL+"/o/r/commits"))))
