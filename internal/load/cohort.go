@@ -16,9 +16,9 @@ const (
 	// The light ones of a group have this many shares together. Past that the largest
 	// of them are heavy too, down to all of them when agents are drawn at random.
 	lightTogether = 2
-	// A heavy cohort is held back, so it stays heavy until its demand has halved, and counts
-	// for this much more than it asks. Otherwise a price that works would undo itself.
-	heldBack = 4
+	// A heavy cohort is held back, so it counts for this much more than it asks, and stays
+	// heavy for this long after its demand has halved. Otherwise a price that works would undo itself.
+	heldBack, heavyLasts = 4, 45
 )
 
 // A history says since when a client has been here. A swarm with endless addresses
@@ -64,6 +64,7 @@ type cohort struct {
 	agent    string
 	demand   float64 // the upstream's time that it has lately asked for, in each second
 	heavy    bool
+	until    float64 // it stays heavy
 	networks networks
 }
 
@@ -162,7 +163,10 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 	}
 	for key, c := range cs.table {
 		bar := cs.bar(c.group, c.networks.isCrowd(now))
-		if c.heavy = c.demand > bar || c.heavy && c.demand > bar/2; c.demand <= least {
+		if c.demand > bar || c.heavy && c.demand > bar/2 {
+			c.until = now + heavyLasts
+		}
+		if c.heavy = c.until > now; c.demand <= least {
 			cs.groups[c.group.pool()].unlisted += c.demand
 			delete(cs.table, key)
 		}

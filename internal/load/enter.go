@@ -135,7 +135,7 @@ func (s *Site) arrive(r Request) *Turn {
 	key, url := s.place(r, now)
 	heavy := s.cohorts.isHeavy(key.group, s.cohorts.table[key], t.estimate, now)
 	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.history), s.ask(r, key, t.estimate, now)
-	t.asked, t.ofCrowd = t.estimate, t.cohort == nil || t.cohort.networks.isCrowd(now)
+	t.asked = t.estimate
 	t.spared = r.Navigation && s.lanes.navigations > 0
 	s.pressure.arrived = true
 	s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)

@@ -10,7 +10,7 @@ const (
 	// heavy cohorts with one. The price aims below the limit, so that those seldom wait.
 	unpaidShare = 0.2
 	paidShare   = 0.25
-	paidLimit   = 1.0 / 3
+	paidLimit   = 0.3
 	// Light cohorts with a pass have a share of their own, which only a swarm that poses as many of them reaches.
 	lightLimit = 0.6
 	// burst is how many seconds of its share a class can save up.
@@ -93,11 +93,7 @@ func (s *Site) mayStart(t *Turn) bool {
 		// They take only places that are free, but are never shut out by Git.
 		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+1) <= capacity+0.25
 	}
-	places := capacity + 1
-	if !t.ofCrowd {
-		places += capacity + 3 // a browser asks for several things at once
-	}
-	return float64(l.running[t.class][t.rank]) < places
+	return float64(l.running[t.class][t.rank]) <= capacity/2 || float64(s.meter.running) < capacity+1
 }
 
 // goesBefore orders those who wait.

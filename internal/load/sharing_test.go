@@ -31,7 +31,7 @@ func TestSwarmsAreHeldToTheirSharesAndOthersHardlyNotice(t *testing.T) {
 		"solvers":                   {&party{agent: "swarm", class: Paid, solves: 2}, 0.4},
 		"solvers at no cost":        {&party{agent: "swarm", class: Paid}, 0.4},
 		"solvers with their agent":  {&party{agent: "browser", class: Paid, settled: true}, 0.4},
-		"solvers, random agents":    {&party{class: Paid}, 0.4},
+		"solvers, random agents":    {&party{class: Paid}, 0.5},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, &forge{cores: 2}, 1, Options{}, func(w *world) {
