@@ -90,8 +90,8 @@ func (s *Site) mayStart(t *Turn) bool {
 	case l.balances[t.class][t.rank] <= 0:
 		return false
 	case t.rank.isHeavy():
-		// They take only places that are free, but are never shut out by Git.
-		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+1) <= capacity+0.25
+		// They leave a place free for others, but are never shut out by Git.
+		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+2) <= capacity+0.25
 	}
 	return float64(l.running[t.class][t.rank]) <= capacity/2 || float64(s.meter.running) < capacity+1
 }

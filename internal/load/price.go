@@ -30,8 +30,9 @@ func (s *Site) steerPrice(now, elapsed float64) {
 	p, l := &s.price, &s.lanes
 	use := max(p.used/useLasts, 1e-9) / (paidShare * cmp.Or(s.capacity(), usualCapacity))
 	p.used *= decay(elapsed, useLasts)
+	// Use cannot show how far demand is past the limit.
 	speed := min(max(gain*math.Log2(use), -fastestFall), fastestRise)
-	if slices.ContainsFunc(l.waiting, func(t *Turn) bool { return t.class == Paid && t.rank.isHeavy() && now-t.queued > 2*tick }) {
+	if slices.ContainsFunc(l.waiting, func(t *Turn) bool { return t.class == Paid && t.rank.isHeavy() && l.balances[Paid][t.rank] <= 0 }) {
 		speed = fastestRise
 	}
 	if p.bits == 0 {
