@@ -1,6 +1,6 @@
 // A helper for powxy's custom challenges that runs a WebAssembly (wasip1) module.
 // Each call gets a fresh instance, with a clock and random numbers and nothing else.
-// docs/custom-challenges.md describes both the module's interface and the lines on stdin and stdout.
+// docs/challenges.md describes both the module's interface and the lines on stdin and stdout.
 import fs from "node:fs";
 import readline from "node:readline";
 import { parseArgs } from "node:util";
