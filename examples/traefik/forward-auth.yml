@@ -1,4 +1,4 @@
-# Traefik 3.7 or later talks to the forge itself, and asks powxy about each request.
+# Traefik 3.3 or later talks to the forge itself, and asks powxy about each request.
 # Give this file to Traefik's file provider, and run:
 #
 #   powxy -listen 127.0.0.1:8081 -forward-auth traefik -trusted-proxy 127.0.0.1
@@ -37,6 +37,7 @@ http:
         # The visitor's cookies without the pass.
         authResponseHeaders: [Cookie]
         # Traefik holds a refusal in memory. This leaves room for a challenge page with a large theme.
+        # Remove it if your Traefik does not know the field.
         maxResponseBodySize: 1048576
 
   services:

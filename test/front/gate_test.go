@@ -37,7 +37,8 @@ func (x *trial) challengeThenPage(t *testing.T) {
 
 func (x *trial) forgeSeesVisitor(t *testing.T) {
 	c := x.visitor(t, "127.0.0.2", "X-Forwarded-For: 198.51.100.66", "X-Real-IP: 198.51.100.66",
-		"X-Forwarded-Host: evil.test", "X-Forwarded-Proto: http", "Forwarded: for=198.51.100.66;host=evil.test")
+		"X-Forwarded-Host: evil.test", "X-Forwarded-Proto: http", "Forwarded: for=198.51.100.66;host=evil.test", "Client-IP: 198.51.100.66",
+		"X-Forwarded-Port: evil", "X-Forwarded-Prefix: /evil", "X-Forwarded-Scheme: evil", "X-Forwarded-Server: evil.test", "X-Forwarded-Ssl: evil")
 	pass := c.Pass(costly)
 	c.SetCookie("")
 	for sent, want := range map[string]string{
