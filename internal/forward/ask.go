@@ -15,5 +15,6 @@ func (u *Upstream) Ask(ctx context.Context, r *client.Request, path string, head
 	question := &http.Request{Method: http.MethodGet, URL: &target, Host: r.HTTP.Host, Header: header.Clone()}
 	question.Header["User-Agent"] = r.HTTP.Header["User-Agent"]
 	SetForwarded(question.Header, r.HTTP, r.Origin)
+	question.Header.Set(loopHeader, u.mark)
 	return u.direct.general.RoundTrip(question.WithContext(ctx))
 }

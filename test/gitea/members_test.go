@@ -96,6 +96,10 @@ func (f *forge) tokens(t *testing.T) {
 	for _, header := range []string{"Authorization: token " + strings.Repeat("0", 40), "Authorization: Other x", rig.BasicAuth("o", rig.GiteaPassword)} {
 		d.Client().Challenge(blame, header)
 	}
+	// A registry's own tokens are refused too, and fail2ban looks for this line.
+	if strings.Contains(f.Log(), "Failed authentication attempt") {
+		t.Error("a question counted as a failed sign-in")
+	}
 	d.Client().Want(http.StatusOK, "/api/v1/repos/o/r")
 	d.Client().Want(http.StatusTooManyRequests, "/api/v1/repos/o/r")
 }
@@ -150,10 +154,11 @@ func (f *forge) junk(t *testing.T) {
 	c.Want(http.StatusOK, "/o/r/tags", known, "X-Forwarded-For: 192.0.2.1")
 	d.Reload()
 
+	c = d.Client()
 	start, before := time.Now(), counted.Count()
 	for i := range 1000 {
-		d := d.Client("Connection: close", fmt.Sprintf("X-Forwarded-For: 10.%d.%d.1", i/256, i%256))
-		d.Challenge(blame, fmt.Sprintf("Cookie: i_like_gitea=%016x; gitea_incredible=%d", i, i), rig.BasicAuth("o", fmt.Sprint("guess", i)))
+		c.Challenge(blame, fmt.Sprintf("X-Forwarded-For: 10.%d.%d.1", i/256, i%256),
+			fmt.Sprintf("Cookie: i_like_gitea=%016x; gitea_incredible=%d", i, i), rig.BasicAuth("o", fmt.Sprint("guess", i)))
 	}
 	if asked, most := counted.Count()-before, 2*(101+int(5*time.Since(start).Seconds())); asked > most {
 		t.Errorf("the forge was asked %d times, want at most %d", asked, most)
