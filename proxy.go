@@ -150,7 +150,7 @@ func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, accou
 		// A silent check is cheap to repeat, so its cookie is left off where it would
 		// spoil a cacheable asset, or come late and replace a pass earned meanwhile.
 		if account.Earned() && (carried != nil || client.IsNavigation(r.HTTP.Header) || !forward.IsShareable(res.Header) && took < time.Second) {
-			forward.ForbidCaching(res.Header)
+			forward.ForbidCaching(res)
 			p.setPass(res.Header, account)
 		}
 		return true

@@ -1,6 +1,6 @@
 // A custom challenge for powxy-wasi.mjs: the visitor types some digits backwards.
 // It shows the interface, and stops only scrapers that nobody has adapted to it.
-// It needs no C library. docs/custom-challenges.md says how to build and run it.
+// It needs no C library. docs/challenges.md says how to build and run it.
 #include <stddef.h>
 #include <stdint.h>
 

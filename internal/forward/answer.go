@@ -18,15 +18,16 @@ func IsShareable(h http.Header) bool {
 
 // ForbidCaching makes an answer fit to carry one client's cookie. CDNs and
 // nginx let headers of their own overrule Cache-Control, so those go.
-func ForbidCaching(h http.Header) {
+func ForbidCaching(res *http.Response) {
+	h := res.Header
 	shareable := IsShareable(h)
 	for name := range h {
 		if strings.HasSuffix(name, "-Cache-Control") || name == "Surrogate-Control" || name == "X-Accel-Expires" || name == "Expires" {
 			delete(h, name)
 		}
 	}
-	// A browser forgets what was typed into a no-store page, so that is kept for one that invited caches.
-	if shareable || strings.Contains(strings.ToLower(h.Get("Cache-Control")), "no-store") {
+	// A browser forgets what was typed into a no-store page, so an ordinary one is spared that.
+	if shareable || res.Request.Method != http.MethodGet || strings.Contains(strings.ToLower(h.Get("Cache-Control")), "no-store") {
 		h.Set("Cache-Control", "private, no-store")
 	} else {
 		h.Set("Cache-Control", "private, no-cache")
