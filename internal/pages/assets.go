@@ -34,13 +34,13 @@ type asset struct {
 	plain, gzipped []byte // gzipped is nil where it gains nothing
 }
 
-func loadAssets(ours fs.FS, theme *theme, logo string) (*assets, error) {
+func loadAssets(ours fs.FS, theme *theme, english *language, logo string) (*assets, error) {
 	files, err := staticFiles(ours, theme)
 	if err != nil {
 		return nil, err
 	}
 	a := &assets{static: map[string]*asset{}, solvers: map[string]*asset{}}
-	if a.scripts, err = joinScripts(files, ours, theme); err != nil {
+	if a.scripts, err = joinScripts(files, ours, theme, english); err != nil {
 		return nil, err
 	}
 	if logo != "" {

@@ -45,7 +45,7 @@ func New(o Options) (*Pages, error) {
 	if p.languages, err = loadLanguages(o.Files, theme); err != nil {
 		return nil, err
 	}
-	if p.assets, err = loadAssets(o.Files, theme, o.Logo); err != nil {
+	if p.assets, err = loadAssets(o.Files, theme, p.languages[0], o.Logo); err != nil {
 		return nil, err
 	}
 	p.headers = newHeaders(p.assets.scripts)

@@ -90,6 +90,7 @@ func (p *Pages) execute(which variant, v *values) ([]byte, error) {
 	if s := p.assets.scripts; s.joined && which.page != noticePage {
 		data["Script"], data["ScriptHasStyle"] = p.site["Static"].(string)+joinedFolder+script, s.styled
 	}
+	data["ScriptHasTexts"] = p.assets.scripts.styled && which.language == p.languages[0]
 	for f := range fieldCount {
 		data[f.name()] = v[f]
 	}

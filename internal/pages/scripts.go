@@ -36,16 +36,21 @@ func recipes() map[string]recipe {
 // no ".js", for which front servers often look on their own disks.
 const joinedFolder = "joined/"
 
+// lateStates are the texts that a page shows only when something is amiss. The
+// scripts hold them in English, which keeps the page that floods ask for, with
+// its head, within the 4 KiB that net/http sends in one write.
+const lateStates = "downloaded lingering cookies framed moved stuck offline failed"
+
 // scripts is what the templates need to know of the joined scripts.
 type scripts struct {
 	joined   bool   // if not, a theme has replaced a module, and pages load them one by one
-	styled   bool   // they hold the stylesheet
+	styled   bool   // they hold the stylesheet; no theme's template can have left them out
 	retry    string // the inline script that loads one again
 	retrySum string // its source expression in a Content-Security-Policy
 }
 
 // joinScripts adds the joined scripts to files.
-func joinScripts(files map[string][]byte, ours fs.FS, theme *theme) (s scripts, err error) {
+func joinScripts(files map[string][]byte, ours fs.FS, theme *theme, english *language) (s scripts, err error) {
 	start, err := fs.ReadFile(ours, "static/"+joinedFolder+"start.js")
 	if err != nil {
 		return s, err
@@ -67,14 +72,18 @@ func joinScripts(files map[string][]byte, ours fs.FS, theme *theme) (s scripts, 
 		}
 		s.styled = s.styled && path.Ext(name) != ".html"
 	}
+	texts := map[string]string{}
+	for state := range strings.FieldsSeq(lateStates) {
+		texts[state] = english.text[state]
+	}
 	for name, r := range recipes() {
-		files[joinedFolder+name] = r.join(files, shrink("start.js", start), s.styled)
+		files[joinedFolder+name] = r.join(files, shrink("start.js", start), s.styled, texts)
 	}
 	return s, nil
 }
 
 // join returns the script. static/joined/start.js describes the names that it is given.
-func (r recipe) join(files map[string][]byte, start []byte, styled bool) []byte {
+func (r recipe) join(files map[string][]byte, start []byte, styled bool, texts map[string]string) []byte {
 	names, style, wasm := strings.Fields(r.modules), "", map[string]string{}
 	if styled {
 		style = string(files["style.css"])
@@ -83,7 +92,7 @@ func (r recipe) join(files map[string][]byte, start []byte, styled bool) []byte 
 		wasm[r.wasm] = hex.EncodeToString(files[r.wasm]) // which compresses far better than base64
 	}
 	// Strings always encode. The page's charset applies, and that is UTF-8.
-	parts, _ := json.Marshal(map[string]any{"entry": names[0], "style": style, "wasm": wasm})
+	parts, _ := json.Marshal(map[string]any{"entry": names[0], "style": style, "wasm": wasm, "texts": texts})
 	var b bytes.Buffer
 	fmt.Fprintf(&b, "(function joined() {\n\"use strict\";\nconst parts = %s;\nconst modules = {\n", parts)
 	for _, name := range names {

@@ -39,3 +39,10 @@ func TestAThemeDecidesWhatIsJoined(t *testing.T) {
 		holds(t, render(p.Puzzle, get(), pow()).Body.String(), test.parts...)
 	}
 }
+
+func TestAnEnglishPuzzleFitsOneWriteWithItsHead(t *testing.T) {
+	const head, oneWrite = 700, 4096
+	if size := render(load(t, Options{}).Puzzle, get(), pow()).Body.Len(); size+head > oneWrite {
+		t.Errorf("the page has %d bytes", size)
+	}
+}

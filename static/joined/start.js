@@ -2,7 +2,7 @@
 // static/. It runs the page's module, or in a worker the worker's.
 
 /** @typedef {(name: string) => object} Load */
-/** @type {{joined: Function, parts: {entry: string, style: string, wasm: Record<string, string>}, modules: Record<string, (load: Load, meta: object) => object>}} */
+/** @type {{joined: Function, parts: {entry: string, style: string, wasm: Record<string, string>, texts: Record<string, string>}, modules: Record<string, (load: Load, meta: object) => object>}} */
 // @ts-expect-error -- the daemon writes these names around this file
 const given = { joined, parts, modules }; // eslint-disable-line no-undef
 
@@ -34,11 +34,17 @@ function addStyle() {
   }
 }
 
+function start() {
+  const { dataset } = document.getElementById("status") ?? document.body;
+  for (const [state, text] of Object.entries(given.parts.texts)) dataset[state] ??= text;
+  load(given.parts.entry);
+}
+
 if (script) {
   script.dataset.ran = "";
   if (given.parts.style) addStyle();
-  if (document.readyState === "loading") document.addEventListener("readystatechange", () => load(given.parts.entry));
-  else load(given.parts.entry);
+  if (document.readyState === "loading") document.addEventListener("readystatechange", start, { once: true });
+  else start();
 } else {
   load("worker.js");
 }
