@@ -43,7 +43,7 @@ func (x *trial) forgeSeesVisitor(t *testing.T) {
 	c.SetCookie("")
 	for sent, want := range map[string]string{
 		pass: "", "a=1; " + pass: "a=1", pass + "; b=2": "b=2", "powxy=old; a=1; " + pass + "; mypowxy=2": "a=1; mypowxy=2",
-		"powxy-http=x; " + pass + "; powxy-theme=dark; powxy-0123abcd=y": "powxy-theme=dark",
+		"powxy-http=x; " + pass + "; powxy-theme=dark; powxy-answer=z; powxy-0123abcd=y": "powxy-theme=dark",
 	} {
 		c.Want(http.StatusOK, costly, "Cookie: "+sent)
 		if got := strings.Join(x.forge.Last().Header["Cookie"], "; "); got != want {
