@@ -36,6 +36,10 @@ const MAX_POW_WORKERS = 16;
 const MAX_EQUIHASH_WORKERS = 4;
 // Fewer hashes than this take less time than starting a worker for them.
 const HASHES_PER_WORKER = 2 ** 17;
+// Up to this difficulty the main thread first works alone and without a pause. It
+// is mostly done before workers would have started, or the page been drawn.
+const HEAD_START_BITS = 20;
+const HEAD_START_MS = 120;
 // An engine counts through the nonce's last three bytes by itself.
 const LOW_SPAN = 2 ** 24;
 
@@ -99,12 +103,15 @@ function solvePow(job) {
   /** @type {Build} */
   const javascript = { engine: "javascript" };
   const best = compile("pow", "simd").catch(() => compile("pow", "scalar")).catch(() => javascript);
-  const workers = powInWorkers(job, best).catch(() => powInWorkers(job, javascript));
+  const alone = job.difficulty <= HEAD_START_BITS ? HEAD_START_MS : 0;
+  // The timer cannot fire before the main thread pauses.
+  const turn = alone ? new Promise((resolve) => setTimeout(resolve)) : Promise.resolve();
+  const workers = turn.then(() => powInWorkers(job, best)).catch(() => powInWorkers(job, javascript));
   let exhausted = false;
   workers.catch(() => (exhausted = true));
   const silent = () => job.silence >= POW_PATIENCE;
   const atHand = Promise.race([best, until(job, silent).then(() => javascript)]);
-  return firstSuccess([workers, powOnMainThread(job, atHand, () => !job.heard || exhausted || silent())]);
+  return firstSuccess([workers, powOnMainThread(job, atHand, alone, () => !job.heard || exhausted || silent())]);
 }
 
 /**
@@ -123,16 +130,19 @@ function powInWorkers(job, build) {
 /**
  * @param {Job} job
  * @param {Promise<Build>} build
+ * @param {number} alone milliseconds before its first pause
  * @param {() => boolean} needed
  */
-async function powOnMainThread(job, build, needed) {
+async function powOnMainThread(job, build, alone, needed) {
   const { module } = await build;
-  const instance = module && (await WebAssembly.instantiate(module).catch(() => {}));
+  const instance = module && (await (async () => new WebAssembly.Instance(module))().catch(() => WebAssembly.instantiate(module)).catch(() => {}));
   const search = /** @type {Function} */ ((instance ? instance.exports : await import("./pow.js")).search);
   // Unlike a timer, a message is not held back in a background tab.
   const { port1, port2 } = new MessageChannel();
+  const firstPause = performance.now() + alone;
   try {
     return await sweep(job, "main-thread", (range) => search(...range), async () => {
+      if (performance.now() < firstPause) return;
       await new Promise((resolve) => {
         port1.onmessage = resolve;
         port2.postMessage(0);
@@ -205,7 +215,8 @@ async function solveEquihash(job) {
  * @param {number} cap
  * @param {(call: Call, index: number) => Promise<Uint8Array>} work
  */
-function inWorkers(job, cap, work) {
+async function inWorkers(job, cap, work) {
+  if (job.signal.aborted) throw named("AbortError", "stopped");
   const worthwhile = 2 ** job.difficulty / HASHES_PER_WORKER;
   const length = Math.max(1, Math.min(navigator.hardwareConcurrency || 2, cap, worthwhile));
   const [source, spare] = joined?.workers() ?? [new URL("worker.js", import.meta.url)];
@@ -270,7 +281,13 @@ async function compile(kind, engine) {
   if (engine === "simd" && !WebAssembly.validate(Uint8Array.from(SIMD_MODULE))) throw named("Unsupported", "no SIMD");
   const name = `${kind}-${engine}.wasm`;
   const bytes = joined?.wasm[name] ? fromHex(joined.wasm[name]) : await download(name);
-  return { engine, module: await WebAssembly.compile(bytes) };
+  try {
+    // This takes a millisecond, where a promise would wait for the page to be drawn.
+    return { engine, module: new WebAssembly.Module(bytes) };
+  } catch {
+    // Older browsers allow that only for tiny modules.
+    return { engine, module: await WebAssembly.compile(bytes) };
+  }
 }
 
 /** @param {string} name */

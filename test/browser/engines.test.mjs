@@ -63,14 +63,15 @@ const cases = [
   ["neither", "delete window.Worker; delete window.WebAssembly", null, "javascript"],
   ["a worker that never replies", "window.Worker = class { postMessage() {} terminate() {} }", null, "simd"],
   ["a worker that cannot load", "window.Worker = class extends Worker { constructor() { super('/.powxy/absent') } }", null, "simd"],
-  ["a module that never compiles", "WebAssembly.compile = () => new Promise(() => {})", null, "javascript"],
+  ["a module that never compiles", "WebAssembly.Module = function (bytes) { if (bytes.length > 8) throw 0 }; WebAssembly.compile = () => new Promise(() => {})", null, "javascript"],
   ["no SIMD, and a scalar module that fails to load", noSIMD, /\.wasm$/, "javascript"],
 ];
 
 // Leaves the size of the compiled module in the window's name, which outlasts the page.
 const noteModule = `{
-  const { compile } = WebAssembly;
-  WebAssembly.compile = (bytes) => compile(bytes).then((module) => ((name = bytes.byteLength), module));
+  if (window.WebAssembly) WebAssembly.Module = class extends WebAssembly.Module {
+    constructor(bytes) { super(bytes); if (bytes.byteLength > 8) name = bytes.byteLength }
+  };
 }`;
 
 for (const browser of /** @type {const} */ (["chromium", "firefox"])) {

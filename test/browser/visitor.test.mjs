@@ -89,7 +89,7 @@ inBrowser("chromium", (test) => {
     // The first tab's solver never ends by itself.
     await page.evaluateOnNewDocument(() => {
       Object.assign(window, { Worker: class { postMessage() {} terminate() {} }, setInterval: () => 0 });
-      WebAssembly.compile = () => new Promise(() => {});
+      Object.assign(WebAssembly, { Instance: null, instantiate: () => new Promise(() => {}) });
     });
     const relay = await startRelay(t, site);
     await visit(page, relay.url("/waiting"));
