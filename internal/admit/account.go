@@ -86,6 +86,9 @@ func (a *Account) level() int {
 
 // Bits returns the difficulty of a new puzzle for the client.
 func (a *Account) Bits(option *Option) int {
+	if site := a.site(); site != nil {
+		site.Challenged(a.request)
+	}
 	least := max(option.Terms.Difficulty, a.level())
 	if !option.Challenge.Puzzle {
 		return 0

@@ -105,12 +105,20 @@ func (a *Account) meter(rule *Rule) Admission {
 	return Admission{Outcome: Limited, Rule: rule, RetryAfter: wait}
 }
 
-// isCrowdedOut reports whether a request within its rate has to solve all the same,
-// as one navigation of a swarm. One that could lose a form, or has nothing to solve, never has to.
+// isCrowdedOut reports whether a request within its rate has to solve all the same, as one navigation of a swarm.
 func (a *Account) isCrowdedOut(rule *Rule) bool {
-	demand, site := a.demand(rule, load.Unpaid, time.Time{}), a.site()
-	return demand.Navigation && site != nil && !rule.wasAllow && client.IsSafe(a.request.HTTP.Method) &&
-		slices.ContainsFunc(rule.Options, func(o Option) bool { return o.Challenge.Visible != nil }) && site.Challenges(demand)
+	site := a.site()
+	return site != nil && a.couldSolve(rule) != nil && site.Challenges(a.demand(rule, load.Unpaid, time.Time{}))
+}
+
+// couldSolve returns the challenge that a metered request could be shown with nothing lost, or nil.
+func (a *Account) couldSolve(rule *Rule) *Option {
+	r := a.request.HTTP
+	i := slices.IndexFunc(rule.Options, func(o Option) bool { return o.Challenge.Visible != nil })
+	if i < 0 || rule.Action != policy.Meter || rule.wasAllow || !client.IsSafe(r.Method) || !client.IsNavigation(r.Header) {
+		return nil
+	}
+	return &rule.Options[i]
 }
 
 // earn tries the rule's challenges in order, up to the first that needs the visitor.

@@ -3,7 +3,6 @@ package admit
 import (
 	"time"
 
-	"powxy/internal/client"
 	"powxy/internal/load"
 	"powxy/internal/load/queue"
 	"powxy/internal/policy"
@@ -17,7 +16,7 @@ type Turn struct {
 }
 
 // Wait returns once it is the turn of a request that is to be forwarded, which
-// the caller has to end. If it waits in vain, the admission is Busy and there is no turn.
+// the caller has to end. If it waits in vain, the admission is a refusal and there is no turn.
 func (a *Account) Wait(matched []*policy.Rule, admission Admission) (Admission, *Turn) {
 	busy := func(retryAfter time.Duration) (Admission, *Turn) {
 		a.Refund()
@@ -26,7 +25,12 @@ func (a *Account) Wait(matched []*policy.Rule, admission Admission) (Admission, 
 	turn := &Turn{account: a}
 	var err error
 	if turn.load, err = a.site().Enter(a.demand(admission.Rule, classOf(admission), admission.since)); err != nil {
-		return busy(load.RetryAfter)
+		refusal, _ := busy(load.RetryAfter)
+		// A person who has clicked a download link can still pay for it.
+		if option := a.couldSolve(admission.Rule); option != nil && admission.Outcome == Metered {
+			refusal.Outcome, refusal.Option = Challenged, option
+		}
+		return refusal, nil
 	}
 	for _, rule := range matched {
 		// With -observe nothing waits, and with -forward-auth we would never learn when to leave.
@@ -66,7 +70,7 @@ func (a *Account) demand(rule *Rule, class load.Class, since time.Time) load.Req
 	r := load.Request{Client: a.request, Class: class, Since: since, Cost: 1}
 	if rule != nil {
 		r.Rule, r.Cost = rule.Name, rule.Cost
-		r.Navigation = class == load.Unpaid && rule.Action == policy.Meter && client.IsNavigation(a.request.HTTP.Header)
+		r.Navigation = class == load.Unpaid && a.couldSolve(rule) != nil
 	}
 	return r
 }

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"powxy/internal/client"
 )
 
 // ErrBusy means that a request waited in vain, or found no room to wait.
@@ -35,14 +37,15 @@ func (s *Site) place(r Request, now float64) (key cohortKey, url uint64) {
 		}
 		return key, url
 	}
-	first, pressed := s.returns.firstSeen(s.returns.hash(c.Network, "", agent), r.Since, at), at
+	who := s.returns.client(c)
+	first, pressed := s.returns.firstSeen(who, r.Since, at), at
 	if s.pressure.pressed {
 		pressed = s.timeOf(s.pressure.since)
 	}
 	switch {
 	case pressed.Sub(first) > headStart:
 		key.group.history = returned
-	case first.Sub(pressed) > headStart/2 && at.Sub(first) < newFor:
+	case at.Sub(first) < newFor && s.returns.firstChallenged(who, first, at).Sub(pressed) > headStart/2:
 		key.group.history = newcomer
 	}
 	return key, 0
@@ -58,9 +61,9 @@ func (s *Site) ask(r Request, key cohortKey, work, now float64) *cohort {
 	return c
 }
 
-// Challenges reports whether a navigation without a pass has to be challenged,
-// because such navigations have had their share and its cohort is a heavy crowd.
-// A client that comes again after RetryAfter is not.
+// Challenges reports whether a navigation without a pass has to be challenged: such
+// navigations have had their share and its cohort is a heavy crowd, or it would have to
+// wait with the heavy ones. A client that comes again after RetryAfter is not.
 func (s *Site) Challenges(r Request) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -70,14 +73,30 @@ func (s *Site) Challenges(r Request) bool {
 	now := s.now()
 	s.wake(now)
 	key, url := s.place(r, now)
-	c := s.cohorts.table[key]
-	if s.lanes.navigations > 0 || key.group.history == returned || c == nil || c.demand <= navigationShare || !c.networks.isCrowd(now) {
+	c, estimate := s.cohorts.table[key], s.estimate(r)
+	switch {
+	case key.group.history == returned:
+		// Waiting out a refusal tells a machine from a swarm only until the swarm does it too.
+		if c == nil || !c.heavy || !c.networks.isCrowd(now) || s.returns.wasServed(url) {
+			return false
+		}
+	case s.lanes.navigations <= 0 && c != nil && c.demand > navigationShare && c.networks.isCrowd(now):
+		// It adds only enough demand to keep its cohort so, since it costs its sender nothing.
+		estimate = min(estimate, max(0, 2*navigationShare-c.demand)*demandLasts)
+	case s.pressure.pressed && s.lanes.balances[Unpaid][0] <= 0 && s.cohorts.isHeavy(key.group, c, estimate, now):
+		s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)
+		s.pressure.refused(now)
+	default:
 		return false
 	}
-	// Being challenged adds only enough demand to keep the cohort so, since it costs its sender nothing.
-	s.ask(r, key, min(s.estimate(r), max(0, 2*navigationShare-c.demand)*demandLasts), now)
+	s.ask(r, key, estimate, now)
 	s.returns.refused(url)
 	return true
+}
+
+// Challenged notes that a client has been shown a challenge.
+func (s *Site) Challenged(r *client.Request) {
+	s.returns.challenged(s.returns.client(r), time.Now())
 }
 
 // Enter waits until it is the request's turn, which the caller has to end. The
@@ -109,9 +128,7 @@ func (s *Site) Enter(r Request) (*Turn, error) {
 	if s.lanes.remove(t); t.started {
 		return t, nil
 	}
-	if now := s.now(); s.pressure.networks.isCrowd(now) {
-		s.pressure.wanted = now
-	}
+	s.pressure.refused(s.now())
 	if t.class == Unpaid {
 		s.returns.refused(t.url)
 	}
@@ -135,9 +152,12 @@ func (s *Site) arrive(r Request) *Turn {
 	key, url := s.place(r, now)
 	heavy := s.cohorts.isHeavy(key.group, s.cohorts.table[key], t.estimate, now)
 	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.history), s.ask(r, key, t.estimate, now)
-	t.asked = t.estimate
+	t.asked, t.ofCrowd = t.estimate, t.cohort != nil && t.cohort.networks.isCrowd(now)
 	t.spared = r.Navigation && s.lanes.navigations > 0
 	s.pressure.arrived = true
+	if heavy && r.Class == Paid {
+		s.price.asked = now
+	}
 	s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)
 
 	l := &s.lanes

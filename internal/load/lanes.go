@@ -84,7 +84,7 @@ func (s *Site) mayStart(t *Turn) bool {
 	case !s.holdsBack():
 		return true
 	case !s.pressure.pressed:
-		return !s.probe.on || !t.rank.isHeavy() || float64(l.strangersRunning()) < s.probe.places
+		return !s.probe.on || !t.rank.isHeavy() && !t.ofCrowd || float64(l.strangersRunning()) < s.probe.places
 	case s.probe.on && float64(s.meter.running) < s.probe.places:
 		return true
 	case l.balances[t.class][t.rank] <= 0:
@@ -96,9 +96,10 @@ func (s *Site) mayStart(t *Turn) bool {
 	return float64(l.running[t.class][t.rank]) <= capacity/2 || float64(s.meter.running) < capacity+1
 }
 
-// goesBefore orders those who wait.
+// goesBefore orders those who wait. Among equals the latest goes first: when not all
+// can be served, some are then served at once, and not all after the longest wait.
 func goesBefore(a, b *Turn) int {
-	return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(a.demand(), b.demand()), cmp.Compare(a.queued, b.queued))
+	return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(a.demand(), b.demand()), cmp.Compare(b.queued, a.queued))
 }
 
 func (t *Turn) demand() float64 {

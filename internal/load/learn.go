@@ -28,7 +28,7 @@ type sample struct {
 	window  *window
 	crowd   float64 // that it found
 	ordered bool
-	inRise  bool
+	inBurst bool
 
 	// The moment and the meter's works as it started. If it ends in a way that can be learned from, its own works.
 	began   float64
@@ -42,16 +42,16 @@ func (s *Site) enrol(t *Turn, now float64) {
 	for _, w := range l.windows {
 		w.peak = max(w.peak, s.meter.running)
 	}
-	rising := s.probe.on && s.pressure.pressed
-	if !s.learns() || len(l.pending) >= maxPending || l.windows[0].sampled >= perTick && !rising {
+	bursting := s.probe.burst > 0
+	if !s.learns() || len(l.pending) >= maxPending || l.windows[0].sampled >= perTick && !bursting {
 		return
 	}
 	x := &sample{
-		turn: t, window: l.windows[0], crowd: float64(s.meter.running), ordered: s.probe.on || s.pressure.pressed, inRise: rising,
+		turn: t, window: l.windows[0], crowd: float64(s.meter.running), ordered: bursting || s.probe.on || s.pressure.pressed, inBurst: bursting,
 		began: now, work: s.meter.works,
 	}
-	if x.inRise {
-		x.crowd = s.probe.places // the first find the upstream empty, and only all together show its speed
+	if x.inBurst {
+		x.crowd = s.probe.burst // the first find the upstream empty, and only all together show its speed
 	}
 	x.window.sampled++
 	t.sample, l.pending = x, append(l.pending, x)
@@ -75,15 +75,15 @@ func (s *Site) observe(t *Turn, now float64) {
 }
 
 // collect learns from the samples that are ready.
-func (l *learner) collect(rising bool) {
+func (l *learner) collect(bursting bool) {
 	l.windows[1].closed = true
 	l.windows = [2]*window{new(window), l.windows[0]}
 
 	isOpen := func(x *sample) bool { return x.turn.running || !x.window.closed }
-	rising = rising || slices.ContainsFunc(l.pending, func(x *sample) bool { return x.inRise && isOpen(x) })
+	bursting = bursting || slices.ContainsFunc(l.pending, func(x *sample) bool { return x.inBurst && isOpen(x) })
 	ready := 0
 	for _, x := range l.pending {
-		if x.ordered && (isOpen(x) || x.inRise && rising) {
+		if x.ordered && (isOpen(x) || x.inBurst && bursting) {
 			ready -= ready % batch
 			break
 		} else if x.ordered {
@@ -100,7 +100,7 @@ func (l *learner) collect(rising bool) {
 			return false
 		}
 		// What a crowd that came just after a request did to it depends on how the upstream queues.
-		if t := x.turn; x.telling && (x.inRise || float64(x.window.peak) <= 1.3*x.crowd+4) {
+		if t := x.turn; x.telling && (x.inBurst || float64(x.window.peak) <= 1.3*x.crowd+4) {
 			l.add(kind{t.rule, bits.Len64(uint64(t.bytes)) / 2}, x.crowd, t.used, &x.work)
 		}
 		return true
@@ -111,7 +111,7 @@ func (l *learner) collect(rising bool) {
 // does not wander, and sooner down than up, since down is the safe side.
 func (s *Site) learn(now, elapsed float64) {
 	l := &s.learner
-	l.collect(s.probe.on)
+	l.collect(s.probe.burst > 0)
 	if l.forget(elapsed); l.fresh == 0 {
 		return
 	}

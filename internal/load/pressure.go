@@ -37,6 +37,13 @@ func (p *pressure) count(t *Turn, wait float64) {
 	}
 }
 
+// refused notes a request that was turned away. One client that waits for each answer is no reason to stay pressed.
+func (p *pressure) refused(now float64) {
+	if p.networks.isCrowd(now) {
+		p.wanted = now
+	}
+}
+
 // suspectedCapacity is the capacity if it is known. Otherwise it is the size
 // of crowd at which it would be worth finding out.
 func (s *Site) suspectedCapacity() float64 {

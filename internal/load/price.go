@@ -3,25 +3,25 @@ package load
 import (
 	"cmp"
 	"math"
-	"slices"
 	"time"
 )
 
 const (
 	// A grant of the going difficulty buys dearestWorth seconds at a price of fullPrice
 	// bits, and cheapestWorth as the price nears zero. Further bits only make puzzles harder.
-	cheapestWorth, dearestWorth = 8, 0.15
+	cheapestWorth, dearestWorth = 8, 0.03
 	fullPrice                   = 4
 
 	useLasts = 2
 	// The price moves by so many bits a second, so a short burst cannot raise it far.
-	fastestRise, fastestFall = 0.5, 0.2
-	gain                     = 0.12 // for each doubling of use past the share
+	fastestRise, fastestFall = 1, 0.2
+	gain                     = 0.2 // for each doubling of use past the share
 )
 
 type price struct {
 	bits  float64
 	since float64 // it has been above zero
+	asked float64 // when one of those last came
 	used  float64 // by heavy cohorts with a pass, lately
 }
 
@@ -30,9 +30,15 @@ func (s *Site) steerPrice(now, elapsed float64) {
 	p, l := &s.price, &s.lanes
 	use := max(p.used/useLasts, 1e-9) / (paidShare * cmp.Or(s.capacity(), usualCapacity))
 	p.used *= decay(elapsed, useLasts)
-	// Use cannot show how far demand is past the limit.
 	speed := min(max(gain*math.Log2(use), -fastestFall), fastestRise)
-	if slices.ContainsFunc(l.waiting, func(t *Turn) bool { return t.class == Paid && t.rank.isHeavy() && l.balances[Paid][t.rank] <= 0 }) {
+	// Use cannot show how far demand is past the limit, but a line that is still growing can.
+	waiting := 0.0
+	for _, t := range l.waiting {
+		if t.class == Paid && t.rank.isHeavy() {
+			waiting++
+		}
+	}
+	if now-p.asked < 2*tick && (waiting > s.capacity() || waiting > 0 && l.balances[Paid][0] <= 0) {
 		speed = fastestRise
 	}
 	if p.bits == 0 {

@@ -10,8 +10,11 @@ const (
 	// While a crowd is slow to leave, the places are halved this often.
 	halveEvery  = 2
 	fallSamples = 48
-	// After a fall to one place, those who have gathered start together, which shows the other side.
-	gatherFor = 1
+
+	// A small crowd may only just fill the upstream, and so hardly slow it. After a moment at one
+	// place it gets none, until so many have gathered. They start together, which shows the other side.
+	smallCrowd, gathered   = 8, 16
+	gatherAfter, gatherFor = 0.5, 2
 
 	firstPause, longestPause = 5, 600
 
@@ -28,12 +31,16 @@ type probe struct {
 	reached float64 // when the crowd had fallen to the places, or 0
 	samples int     // of the learner, then
 
+	burst    float64 // the number that it is letting in at once, or 0
 	letAllIn bool
 
 	due, pause float64
 }
 
 func (s *Site) steerProbe(now float64) {
+	if !s.probe.on {
+		s.probe.burst = 0
+	}
 	switch {
 	case !s.holdsBack() || s.options.Blind || s.options.Capacity > 0:
 		s.probe.on = false
@@ -62,10 +69,21 @@ func (s *Site) steerFall(now float64) {
 	if p.reached == 0 && float64(s.lanes.strangersRunning()) <= p.places {
 		p.reached, p.samples = now, s.learner.ordered
 	}
-	enough := p.reached > 0 && (s.learner.ordered-p.samples >= fallSamples || p.crowd < 8 && now-p.reached >= gatherFor)
+	enough, waiting := false, float64(len(s.lanes.waiting))
+	switch held := now - p.reached - gatherAfter; {
+	case p.reached == 0:
+	case p.crowd >= smallCrowd:
+		enough = s.learner.ordered-p.samples >= fallSamples
+	case held >= 0:
+		// Clients that each wait for their answer cannot gather.
+		p.places, enough = 0, waiting >= gathered || held >= gatherFor || held >= gatherAfter && waiting <= p.crowd
+	}
 	if enough || 0.75*s.suspectedCapacity() > p.crowd || now-p.began > longestFall {
 		p.pause = min(max(4*p.pause, firstPause), longestPause)
 		p.on, p.due = false, now+p.pause
+		if p.places == 0 {
+			p.burst = waiting
+		}
 	}
 }
 
@@ -76,12 +94,12 @@ func (s *Site) steerRise(now float64) {
 	case p.on && now-p.began < riseFor:
 		p.letAllIn = len(s.lanes.waiting) == 0
 	case p.on:
-		p.on, p.due = false, s.nextRise(now)
+		p.on, p.burst, p.due = false, 0, s.nextRise(now)
 	case now < p.due:
 	case known || len(s.lanes.waiting) == 0:
 		p.due = s.nextRise(now)
 	default:
-		*p = probe{on: true, places: riseBy * s.capacity(), began: now}
+		*p = probe{on: true, places: riseBy * s.capacity(), burst: riseBy * s.capacity(), began: now}
 	}
 }
 

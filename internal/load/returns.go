@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"sync/atomic"
 	"time"
+
+	"powxy/internal/client"
 )
 
 const (
@@ -55,17 +57,36 @@ func (r *returns) hash(network netip.Prefix, a, b string) uint64 {
 	}{network.Addr().As16(), a, b})
 }
 
+func (r *returns) client(c *client.Request) uint64 { return r.hash(c.Network, "", c.HTTP.UserAgent()) }
+
+func (r *returns) challenged(client uint64, now time.Time) {
+	if age, known := r.refusals.age(client, now); !known || age > retryWithin {
+		r.refusals.set(client, now)
+	}
+}
+
+// firstChallenged returns when a client was, or latest if that is earlier. Solving
+// may take a swarm a while, which does not make its last members newcomers.
+func (r *returns) firstChallenged(client uint64, latest, now time.Time) time.Time {
+	if age, known := r.refusals.age(client, now); known && now.Add(-age).Before(latest) {
+		return now.Add(-age)
+	}
+	return latest
+}
+
 func (r *returns) served(url uint64) { r.visits.set(url, time.Now()) }
 
 func (r *returns) refused(url uint64) { r.refusals.set(url, time.Now().Add(RetryAfter)) }
 
+func (r *returns) wasServed(url uint64) bool {
+	_, served := r.visits.age(url, time.Time{})
+	return served
+}
+
 // cameBack reports whether a network has fetched a URL before, or has waited out its refusal.
 func (r *returns) cameBack(url uint64, now time.Time) bool {
-	if _, served := r.visits.age(url, now); served {
-		return true
-	}
 	late, refused := r.refusals.age(url, now)
-	return refused && late >= -200*time.Millisecond && late < retryWithin
+	return r.wasServed(url) || refused && late >= -200*time.Millisecond && late < retryWithin
 }
 
 // firstSeen returns since when a client has had a pass. earned is the time of its

@@ -12,11 +12,12 @@ type Turn struct {
 	estimate float64
 
 	// Its place among the strangers.
-	cohort *cohort // nil if the table had no room
-	group  group
-	rank   rank
-	ready  chan struct{} // closed once it has stopped waiting
-	queued float64       // when it began to wait
+	cohort  *cohort // nil if the table had no room
+	group   group
+	ofCrowd bool // its cohort is one
+	rank    rank
+	ready   chan struct{} // closed once it has stopped waiting
+	queued  float64       // when it began to wait
 
 	// What it draws on.
 	rationed bool // the shares of a pressed site
