@@ -126,6 +126,9 @@ func (b *bench) measure(t testing.TB, r row) {
 		direct = b.directCores(t, a)
 		daemon = b.startPowxy(t)
 		s.url.Store(&daemon.URL)
+		// Taking the forge's place cuts the connections to it, and the swarm comes straight back.
+		a.stop()
+		a = b.attack(t, s, r.swarms)
 	}
 	stopWatching := b.watch(t, daemon)
 	h.inhabit(r.grace())

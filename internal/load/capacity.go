@@ -78,6 +78,15 @@ func newLearner() learner {
 
 func candidate(i int) float64 { return math.Exp2(float64(i) / 4) }
 
+// cautious returns the best capacity, or half of it if that is no more than an upper bound.
+// A small one is left as it is, since half of it starves those who should be served.
+func (f *fit) cautious() float64 {
+	if f.least < f.best/2 {
+		return max(f.best/2, min(f.best, usualCapacity))
+	}
+	return f.best
+}
+
 func (f *fit) excess(capacity float64) float64 {
 	return f.deviance[min(int(math.Round(4*math.Log2(capacity))), candidates-1)] - f.lowest
 }

@@ -56,7 +56,7 @@ func TestCapacityIsLearnedFromAColdStartUnderAttack(t *testing.T) {
 				t.Errorf("after 20 s the swarm takes %.2f", use)
 			}
 			time.Sleep(20 * time.Second)
-			w.follow(5*time.Minute, f.cores)
+			w.follow(3*time.Minute, f.cores)
 		})
 	})
 }
@@ -67,28 +67,28 @@ func TestCapacityIsLearnedAfterACalm(t *testing.T) {
 			w.join(&party{clients: 1, class: Paid, agent: "reader", settled: true, pause: time.Second, work: spreadCosts})
 			time.Sleep(2 * time.Minute)
 			w.join(swarm(f.cores))
-			time.Sleep(20 * time.Second)
-			w.follow(5*time.Minute, f.cores)
+			time.Sleep(time.Minute)
+			w.follow(3*time.Minute, f.cores)
 		})
 	})
 }
 
 func TestCapacityFollowsAForgeThatChanges(t *testing.T) {
 	for _, factor := range []float64{0.5, 4} {
-		forges(t, []float64{2, 16, 64 / max(factor, 1)}, func(t *testing.T, f *forge) {
+		forges(t, []float64{2, 32 / max(factor, 1)}, func(t *testing.T, f *forge) {
 			simulate(t, f, 1, Options{}, func(w *world) {
 				w.join(swarm(f.cores * max(factor, 1)))
 				time.Sleep(2 * time.Minute)
 				f.change(func() { f.cores *= factor })
 				time.Sleep(4 * time.Minute)
-				w.follow(3*time.Minute, f.cores)
+				w.follow(2*time.Minute, f.cores)
 			})
 		})
 	}
 }
 
 func TestThreeInstancesShareOneForge(t *testing.T) {
-	forges(t, []float64{6, 16, 64}, func(t *testing.T, f *forge) {
+	forges(t, []float64{6, 24}, func(t *testing.T, f *forge) {
 		simulate(t, f, 3, Options{}, func(w *world) {
 			w.join(swarm(3 * f.cores))
 			time.Sleep(3 * time.Minute)

@@ -17,7 +17,7 @@ const (
 	// of them are heavy too, down to all of them when agents are drawn at random.
 	lightTogether = 2
 	// A heavy cohort is held back, so it counts for this much more than it asks, and stays
-	// heavy for this long after its demand has halved. Otherwise a price that works would undo itself.
+	// heavy until its demand has halved: a crowd for this long after. Otherwise a price that works would undo itself.
 	heldBack, heavyLasts = 4, 45
 )
 
@@ -162,11 +162,13 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 		least = all[len(all)/4]
 	}
 	for key, c := range cs.table {
-		bar := cs.bar(c.group, c.networks.isCrowd(now))
-		if c.demand > bar || c.heavy && c.demand > bar/2 {
+		crowd := c.networks.isCrowd(now)
+		bar := cs.bar(c.group, crowd)
+		over := c.demand > bar || c.heavy && c.demand > bar/2
+		if over && crowd {
 			c.until = now + heavyLasts
 		}
-		if c.heavy = c.until > now; c.demand <= least {
+		if c.heavy = over || c.until > now; c.demand <= least {
 			cs.groups[c.group.pool()].unlisted += c.demand
 			delete(cs.table, key)
 		}

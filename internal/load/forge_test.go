@@ -2,6 +2,7 @@ package load
 
 import (
 	"cmp"
+	"encoding/binary"
 	"flag"
 	"fmt"
 	"log/slog"
@@ -169,7 +170,11 @@ func (w *world) fetch(s *Site, r Request, work float64) (time.Duration, bool) {
 	if err != nil {
 		return 0, false
 	}
+	// Goroutines that wake in the same nanosecond run in any order, so each request keeps to a moment of its own.
+	own := time.Duration(binary.BigEndian.Uint32(r.Client.Network.Addr().AsSlice()) % 9973)
+	time.Sleep(own)
 	w.forge.do(work)
+	time.Sleep(own)
 	turn.Answered(false, true)
 	return turn.End(true), true
 }
@@ -192,7 +197,7 @@ func (w *world) act(p *party, home uint32) {
 		if budget <= 0 { // a pass is for one address and agent
 			id, since = random.Uint32(), time.Time{}
 		}
-		address, s := id, w.sites[random.IntN(len(w.sites))]
+		address, s := id, w.sites[int(home)%len(w.sites)]
 		if p.settled {
 			address = home
 		}

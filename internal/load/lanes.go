@@ -51,10 +51,13 @@ func (l *lanes) refill(capacity, elapsed float64) {
 	l.navigations = min(max(l.navigations, -mostWork)+navigationShare*elapsed, navigationBurst)
 }
 
-// fill gives each class its burst.
+// fill gives the light cohorts their burst. The heavy ones have just had more than that.
 func (l *lanes) fill(capacity float64) {
 	l.balances = [Trusted][ranks]float64{}
 	l.refill(capacity, burst)
+	l.balances[Unpaid][0] /= burst
+	l.balances[Paid][0] /= burst
+	l.balances[Paid][1] /= burst
 }
 
 func (l *lanes) draw(t *Turn, work float64) {
@@ -84,14 +87,23 @@ func (s *Site) mayStart(t *Turn) bool {
 	case !s.holdsBack():
 		return true
 	case !s.pressure.pressed:
-		return !s.probe.on || !t.rank.isHeavy() && !t.ofCrowd || float64(l.strangersRunning()) < s.probe.places
+		places := max(s.places, 4*capacity)
+		if s.probe.on {
+			places = s.probe.places
+		}
+		// A few who stand apart from the crowd need not wait for it.
+		return float64(l.strangersRunning()) < places || !t.rank.isHeavy() && !t.ofCrowd && l.running[t.class][t.rank] < 2
 	case s.probe.on && float64(s.meter.running) < s.probe.places:
 		return true
 	case l.balances[t.class][t.rank] <= 0:
 		return false
 	case t.rank.isHeavy():
 		// They leave a place free for others, but are never shut out by Git.
-		return l.running[t.class][0]+l.running[t.class][1] == 0 || float64(s.meter.running+2) <= capacity+0.25
+		ahead := l.running[Unpaid][1] + l.running[Paid][1]
+		if t.rank == 0 {
+			ahead += l.running[Unpaid][0] + l.running[Paid][0]
+		}
+		return ahead == 0 || float64(s.meter.running+2) <= capacity+0.25
 	}
 	return float64(l.running[t.class][t.rank]) <= capacity/2 || float64(s.meter.running) < capacity+1
 }

@@ -112,6 +112,10 @@ func (l *learner) collect(bursting bool) {
 func (s *Site) learn(now, elapsed float64) {
 	l := &s.learner
 	l.collect(s.probe.burst > 0)
+	// While a pressed site is still full, all that is known may be an upper bound.
+	if s.pressure.pressed && !s.probe.on && l.fit.least < l.capacity/2 && float64(s.meter.running) >= 0.6*l.capacity {
+		l.capacity = max(l.capacity/candidate(1), usualCapacity)
+	}
 	if l.forget(elapsed); l.fresh == 0 {
 		return
 	}
@@ -119,21 +123,18 @@ func (s *Site) learn(now, elapsed float64) {
 	f, before := &l.fit, l.capacity
 	switch {
 	case f.slows && (before == 0 || f.best < before && f.excess(before) > doubtful):
-		l.capacity = f.best
-	case before == 0 || f.best < before || f.excess(before) <= refuted:
+		l.capacity = f.cautious()
+	case before == 0 || f.best < before || f.excess(before) <= refuted && (!f.slows || f.excess(before) <= 2*doubtful):
 	case s.pressure.pressed && slices.ContainsFunc(l.pending, func(x *sample) bool { return !x.ordered }):
 		// The longest of the crowd that was let in have yet to end.
+	case f.slows && s.pressure.pressed && now-s.pressure.since < evidenceLasts:
+		// The forge may still be working off what it was given before, which makes every crowd look harmless.
 	case f.slows:
-		l.capacity = f.best
+		l.capacity = max(f.cautious(), before)
 	case !s.pressure.pressed || len(s.lanes.waiting) == 0 || s.probe.letAllIn:
 		l.capacity = 0 // it has had all that anybody asks of it, and has not slowed down
 	default:
 		l.capacity = max(f.least, before)
 		s.probe.due = min(s.probe.due, now)
-	}
-	if l.capacity > 0 && (before == 0 || before > 2*l.capacity) {
-		for _, work := range s.meter.rules { // these were measured with contention in them
-			work.count = 0
-		}
 	}
 }

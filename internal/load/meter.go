@@ -1,6 +1,9 @@
 package load
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 const (
 	// usualWork is the estimate under a rule that has not been measured.
@@ -143,8 +146,9 @@ func (s *Site) watchTurns(now, elapsed float64) {
 			// A poll's wait does not grow with the load, as that of a slow search does.
 			delete(m.polls, t.path)
 			t.pollFor = 0
-		case t.waiting && now-t.heard > max(idleAfter, 10*m.typical.value, 3*m.longest):
-			t.idle, t.wasIdle = true, true
+		case t.waiting && t.pollFor == 0:
+			t.idle = now-t.heard > max(idleAfter, 10*m.typical.value, 3*m.longest)
+			t.wasIdle = t.wasIdle || t.idle
 			s.update(t, now)
 		}
 		if work := t.used.work(s.capacity()); t.pollFor == 0 && (t.running || !t.answered) && work > t.charged {
@@ -184,11 +188,10 @@ func (s *Site) finish(t *Turn, whole bool, now float64) float64 {
 			s.pressure.count(t, work)
 		}
 	default:
-		m.rule(t.rule).add(work)
+		m.rule(t.rule).add(min(work, t.used.work(cmp.Or(s.capacity(), usualCapacity))))
+		s.answeredAfter(t.used.wait)
 		m.typical.add(min(t.used.wait, max(idleAfter/2, 5*m.typical.value)))
-		if !t.wasIdle {
-			m.longest = max(m.longest, t.longestSilence)
-		}
+		m.longest = max(m.longest, min(t.longestSilence, 2*max(m.longest, idleAfter/2))) // one very slow page moves it little
 		s.observe(t, now)
 	}
 	s.charge(t, work)

@@ -50,10 +50,10 @@ func (s *Site) suspectedCapacity() float64 {
 	switch least := s.learner.fit.least; {
 	case s.capacity() > 0:
 		return s.capacity()
-	case least < 2.5:
+	case least < 2.5 && s.learner.fit.excess(usualCapacity) <= 2*doubtful:
 		return usualCapacity
 	default:
-		return 4 * least
+		return 4 * max(least, usualCapacity)
 	}
 }
 

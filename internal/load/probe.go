@@ -74,6 +74,8 @@ func (s *Site) steerFall(now float64) {
 	case p.reached == 0:
 	case p.crowd >= smallCrowd:
 		enough = s.learner.ordered-p.samples >= fallSamples
+	case held >= 0 && p.places > 0 && s.learner.fit.excess(candidate(candidates-1)) <= doubtful:
+		enough = held >= gatherAfter // there is not even a hint of a slowdown
 	case held >= 0:
 		// Clients that each wait for their answer cannot gather.
 		p.places, enough = 0, waiting >= gathered || held >= gatherFor || held >= gatherAfter && waiting <= p.crowd
@@ -89,7 +91,8 @@ func (s *Site) steerFall(now float64) {
 
 func (s *Site) steerRise(now float64) {
 	p, f := &s.probe, &s.learner.fit
-	known := f.slows && f.least >= s.capacity()/1.5 && f.excess(1.5*s.capacity()) > refuted
+	// A rise can keep a small forge busy for long. Larger ones always take part, for the sake of other instances.
+	known := s.capacity() < riseBy && f.slows && f.least >= s.capacity()/1.5 && f.excess(1.5*s.capacity()) > refuted
 	switch {
 	case p.on && now-p.began < riseFor:
 		p.letAllIn = len(s.lanes.waiting) == 0

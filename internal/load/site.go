@@ -28,6 +28,7 @@ type Site struct {
 	ticking bool
 	ticked  float64
 
+	places   float64 // for strangers, while it is calm
 	meter    meter
 	learner  learner
 	pressure pressure
@@ -39,7 +40,7 @@ type Site struct {
 
 func newSite(name string, returns *returns) *Site {
 	return &Site{
-		name: name, epoch: time.Now(), returns: returns, options: Options{Off: true},
+		name: name, epoch: time.Now(), returns: returns, options: Options{Off: true}, places: firstPlaces,
 		meter: newMeter(), learner: newLearner(), cohorts: newCohorts(), lanes: newLanes(),
 	}
 }
@@ -107,6 +108,7 @@ func (s *Site) steer(now float64) {
 	s.lanes.refill(capacity, elapsed)
 	s.judgePressure(now, elapsed)
 	s.steerProbe(now)
+	s.steerPlaces(now, elapsed)
 	s.steerPrice(now, elapsed)
 	s.dispatch(now)
 }

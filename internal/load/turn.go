@@ -112,9 +112,14 @@ func (s *Site) charge(t *Turn, work float64) {
 		return
 	}
 	s.lanes.draw(t, work-t.charged)
-	s.cohorts.ask(t.group, t.cohort, work-t.asked)
+	// Contention must not make everybody look heavy while the capacity is unknown.
+	asked := work
+	if s.capacity() == 0 && t.used.wait > 0 {
+		asked = min(work, t.used.work(usualCapacity))
+	}
+	s.cohorts.ask(t.group, t.cohort, asked-t.asked)
 	if t.class == Paid && t.rank.isHeavy() {
 		s.price.used += work - t.charged
 	}
-	t.charged, t.asked = work, work
+	t.charged, t.asked = work, asked
 }
