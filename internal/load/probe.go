@@ -69,18 +69,22 @@ func (s *Site) steerFall(now float64) {
 	if p.reached == 0 && float64(s.lanes.strangersRunning()) <= p.places {
 		p.reached, p.samples = now, s.learner.ordered
 	}
+	isSettled := 0.75*s.suspectedCapacity() > p.crowd
 	enough, waiting := false, float64(len(s.lanes.waiting))
 	switch held := now - p.reached - gatherAfter; {
 	case p.reached == 0:
 	case p.crowd >= smallCrowd:
-		enough = s.learner.ordered-p.samples >= fallSamples
+		// While a queue drains, its last requests look no quicker in a smaller crowd.
+		// So only those that started at the new level can settle it.
+		seen := s.learner.ordered - p.samples
+		enough = seen >= fallSamples || seen >= batch && isSettled
 	case held >= 0 && p.places > 0 && s.learner.fit.excess(candidate(candidates-1)) <= doubtful:
 		enough = held >= gatherAfter // there is not even a hint of a slowdown
 	case held >= 0:
 		// Clients that each wait for their answer cannot gather.
 		p.places, enough = 0, waiting >= gathered || held >= gatherFor || held >= gatherAfter && waiting <= p.crowd
 	}
-	if enough || 0.75*s.suspectedCapacity() > p.crowd || now-p.began > longestFall {
+	if enough || p.crowd < smallCrowd && isSettled || now-p.began > longestFall {
 		p.pause = min(max(4*p.pause, firstPause), longestPause)
 		p.on, p.due = false, now+p.pause
 		if p.places == 0 {

@@ -56,7 +56,7 @@ func TestSwarmsAreHeldToTheirSharesAndOthersHardlyNotice(t *testing.T) {
 					if who == "newcomer" && test.swarm.agent == "" && test.swarm.class == Paid {
 						continue // it is one of them
 					}
-					if p95, refused := p.tally(); p95 > 2.5 || p.class == Paid && p95 > 2.001 || refused > 0 || p.bits > 0 {
+					if p95, refused := p.tally(); p.class == Unpaid && p95 > 2.5 || p.class == Paid && p95 > 2.001 || refused > 0 || p.bits > 0 {
 						t.Errorf("%s: p95 %.2f, %d refusals, %.1f bits", who, p95, refused, p.bits)
 					}
 				}
