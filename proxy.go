@@ -72,7 +72,8 @@ func (p *proxy) account(w http.ResponseWriter, r *client.Request) *admit.Account
 	return p.plan.Rules.Open(w, r, p.signer.holder(r.Network, agent, p.plan.Cookies.Hosts(r.Host), own, common))
 }
 
-// guard serves a request for the site itself.
+// guard serves a request for the site itself: it works out what the client holds,
+// decides which rules apply, admits the request under them, waits for its turn, and forwards it.
 func (p *proxy) guard(w http.ResponseWriter, r *client.Request) {
 	upstream, known := p.plan.Upstreams.Get(r.Host)
 	if !known {
@@ -128,6 +129,7 @@ func (p *proxy) judge(w http.ResponseWriter, r *client.Request, again bool) forw
 	}
 }
 
+// forward spends the request's turn at the upstream, and ends it.
 func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, account *admit.Account, admission admit.Admission, carried *form.Form, turn *admit.Turn) {
 	r := account.Request()
 	if carried != nil && !p.forms.Send(carried) {
@@ -135,60 +137,71 @@ func (p *proxy) forward(w http.ResponseWriter, upstream *forward.Upstream, accou
 		p.notice(w, r, http.StatusConflict, pages.AlreadySent)
 		return
 	}
-	sent, answered, err := p.plan.Services.Now(), false, error(http.ErrAbortHandler) // as an answer that breaks off leaves it
-	defer func() { p.monitor.Worked(r, admission, turn.End(err == nil)) }()
-	err = upstream.Forward(w, r, forward.Hooks{Watcher: turn, Inspect: func(res *http.Response) bool {
-		took := p.plan.Services.Now().Sub(sent)
-		p.monitor.Answered(r, res, took)
-		carried.Release()
-		if admission = p.expect(account, admission, res); !admission.Outcome.Forwarded() && !p.config.Observe {
-			return false
-		}
-		answered = true
-		p.monitor.Decided(r, admission, p.config.Observe)
-
-		// A silent check is cheap to repeat, so its cookie is left off where it would
-		// spoil a cacheable asset, or come late and replace a pass earned meanwhile.
-		if account.Earned() && (carried != nil || client.IsNavigation(r.HTTP.Header) || !forward.IsShareable(res.Header) && took < time.Second) {
-			forward.ForbidCaching(res)
-			p.setPass(res.Header, account)
-		}
-		return true
+	sent, answered, whole := p.plan.Services.Now(), false, false
+	defer func() { p.monitor.Worked(r, admission, turn.End(whole)) }() // also if the answer breaks off, which panics
+	err := upstream.Forward(w, r, forward.Hooks{Watcher: turn, Inspect: func(res *http.Response) bool {
+		admission, answered = p.inspect(account, admission, carried, res, p.plan.Services.Now().Sub(sent)), true
+		return admission.Outcome.Forwarded() || p.config.Observe
 	}})
-
-	switch {
-	case err == nil:
-	case errors.Is(err, forward.ErrRefused) && r.HTTP.Method != http.MethodGet && r.HTTP.Method != http.MethodHead &&
-		client.IsNavigation(r.HTTP.Header) && admission.Option.Challenge.Visible != nil:
-		// The upstream has had the post, so it must not be carried through a challenge.
-		p.monitor.Decided(r, admission, false)
-		p.notice(w, r, http.StatusConflict, pages.AlreadySent)
-	case errors.Is(err, forward.ErrRefused):
-		p.refuse(w, account, admission, nil)
-	default:
-		if !answered {
-			p.monitor.Decided(r, admission, p.config.Observe)
-		}
-		if errors.Is(err, forward.ErrUnreachable) {
-			turn.Cancel()
-			p.forms.Unsend(carried)
-		}
-		p.upstreamFailed(w, r, upstream, err)
+	if whole = err == nil; whole {
+		return
 	}
+	if errors.Is(err, forward.ErrRefused) {
+		p.withhold(w, account, admission)
+		return
+	}
+	if !answered {
+		p.monitor.Decided(r, admission, p.config.Observe)
+	}
+	if errors.Is(err, forward.ErrUnreachable) {
+		turn.Cancel()
+		p.forms.Unsend(carried)
+	}
+	p.upstreamFailed(w, r, upstream, err)
+}
+
+// inspect sees the head of the upstream's answer before the client does, and returns the admission as it then stands.
+func (p *proxy) inspect(account *admit.Account, admission admit.Admission, carried *form.Form, res *http.Response, took time.Duration) admit.Admission {
+	r := account.Request()
+	p.monitor.Answered(r, res, took)
+	carried.Release()
+	if admission = p.expect(account, admission, res); !admission.Outcome.Forwarded() && !p.config.Observe {
+		return admission
+	}
+	p.monitor.Decided(r, admission, p.config.Observe)
+
+	// A silent check is cheap to repeat, so its cookie is left off where it would
+	// spoil a cacheable asset, or come late and replace a pass earned meanwhile.
+	if account.Earned() && (carried != nil || client.IsNavigation(r.HTTP.Header) || !forward.IsShareable(res.Header) && took < time.Second) {
+		forward.ForbidCaching(res)
+		p.setPass(res.Header, account)
+	}
+	return admission
 }
 
 // expect checks the type of an answer. An exemption is for the feed or pack that
 // the URL promised; if a page came, the client has to have what a page takes.
 func (p *proxy) expect(account *admit.Account, admission admit.Admission, res *http.Response) admit.Admission {
-	rule, exempt := admission.Rule, admission.Outcome == admit.Allowed || admission.Outcome == admit.Metered
 	switch {
-	case !exempt || !rule.HasExpect() || !forward.HasContent(res) || rule.Expects(res.Header.Get("Content-Type")):
+	case !admission.ChecksType() || !forward.HasContent(res) || admission.Rule.Expects(res.Header.Get("Content-Type")):
 		return admission
 	case res.Request.Method == http.MethodOptions && !p.config.Observe:
 		forward.DropContent(res) // a preflight cannot carry a pass, and needs only the headers
 		return admission
 	}
-	return account.Challenge(rule)
+	return account.Challenge(admission.Rule)
+}
+
+// withhold challenges a request whose answer was not of the expected type.
+func (p *proxy) withhold(w http.ResponseWriter, account *admit.Account, admission admit.Admission) {
+	r := account.Request()
+	if reads := r.HTTP.Method == http.MethodGet || r.HTTP.Method == http.MethodHead; reads || !client.IsNavigation(r.HTTP.Header) || admission.Option.Challenge.Visible == nil {
+		p.refuse(w, account, admission, nil)
+		return
+	}
+	// The upstream has had the post, so it must not be carried through a challenge.
+	p.monitor.Decided(r, admission, false)
+	p.notice(w, r, http.StatusConflict, pages.AlreadySent)
 }
 
 func (p *proxy) upstreamFailed(w http.ResponseWriter, r *client.Request, upstream *forward.Upstream, err error) {

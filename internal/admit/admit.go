@@ -25,6 +25,11 @@ type Admission struct {
 	since time.Time // when the grant that paid was earned
 }
 
+// ChecksType reports whether the admission holds only for the types of answer that its rule expects.
+func (a Admission) ChecksType() bool {
+	return (a.Outcome == Allowed || a.Outcome == Metered) && a.Rule.HasExpect()
+}
+
 // Question returns the request as the rules see it.
 func (a *Account) Question() *policy.Request {
 	r := a.request

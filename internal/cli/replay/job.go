@@ -72,8 +72,7 @@ func (r *Replayer) admit(j *job) {
 		j.rules = r.plan.Policy.Decide(j.account.Question(), j.rules[:0])
 	}
 	admission := j.account.Admit(j.rules)
-	exempt := admission.Outcome == admit.Allowed || admission.Outcome == admit.Metered
-	if rule := admission.Rule; exempt && rule.HasExpect() && e.Status/100 == 2 && e.Status != http.StatusNoContent && e.Method != http.MethodOptions {
+	if rule := admission.Rule; admission.ChecksType() && e.Status/100 == 2 && e.Status != http.StatusNoContent && e.Method != http.MethodOptions {
 		if e.ContentType == "" {
 			r.gaps.noType = true
 		} else if !rule.Expects(e.ContentType) {
