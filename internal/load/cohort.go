@@ -41,10 +41,10 @@ type group struct {
 // light ones that came back.
 type rank int
 
-const (
-	light rank = 2
-	ranks      = 4
-)
+const ranks = 4
+
+// light is the lowest rank of a light cohort.
+const light rank = 2
 
 func rankOf(heavy bool, h history) (r rank) {
 	if !heavy {
