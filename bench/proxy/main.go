@@ -4,6 +4,7 @@
 //
 //	go run ./bench/proxy                      every row
 //	go run ./bench/proxy -rounds 3 forward    one row, briefly
+//	go run ./bench/proxy -against ./old       forwarding and challenges beside another build too
 package main
 
 import (
@@ -22,6 +23,7 @@ type options struct {
 	rounds    int
 	roundTime time.Duration
 	storeSize int64
+	against   string // another powxy, or ""
 }
 
 type row struct {
@@ -55,6 +57,7 @@ func main() {
 	flag.IntVar(&o.rounds, "rounds", 9, "how often each side is measured, in turn")
 	flag.DurationVar(&o.roundTime, "time", time.Second, "length of a round, in whole seconds")
 	flag.Int64Var(&o.storeSize, "store-mib", 8, "size of the store that the row \"full\" fills; the daemon's default of 64 takes minutes")
+	flag.StringVar(&o.against, "against", "", "another powxy binary, which the rows \"forward\" and \"challenge\" measure too")
 	flag.Usage = usage
 	flag.Parse()
 	chosen := slices.DeleteFunc(rows(), func(r row) bool { return flag.NArg() > 0 && !slices.Contains(flag.Args(), r.name) })

@@ -28,6 +28,7 @@ type bench struct {
 	*scoreboard
 	t        testing.TB
 	upstream string // URL of nginx, which answers any path with a page of 4 kB
+	binary   string // "" for the one under test
 }
 
 // A server is something to measure.
@@ -41,7 +42,7 @@ func newBench(t testing.TB, o options, score *scoreboard) *bench {
 	rig.Nginx(t, addr, fmt.Sprintf(`
 		open_file_cache max=10; keepalive_requests 1000000000; default_type text/html;
 		server { listen %s backlog=16384; root %s; location / { rewrite ^ /page.html break; } }`, addr, filepath.Dir(file)))
-	return &bench{o, score, t, "http://" + addr}
+	return &bench{o, score, t, "http://" + addr, ""}
 }
 
 // daemon starts powxy with the forgejo preset, metrics, and budgets that are counted but never end.
@@ -50,7 +51,7 @@ func (b *bench) daemon(name string, flags ...string) (server, *rig.Daemon) {
 	if !strings.Contains(strings.Join(flags, " "), "-upstream ") {
 		flags = append(flags, "-upstream", b.upstream)
 	}
-	daemon := rig.Start(b.t, flags...)
+	daemon := rig.Options{Binary: b.binary}.Start(b.t, flags...)
 	return server{name, daemon.Addr, daemon.Process}, daemon
 }
 
