@@ -134,6 +134,11 @@ func (b *bench) measure(t testing.TB, r row) {
 	h.inhabit(r.grace())
 	b.note("counting starts; so far %s", a)
 	e, cores, paid := b.count(h, a)
+	// Readers who are held up read less, and what they did not take must not excuse the swarm.
+	cores -= b.quietCores * float64(e.pagesRead()) / float64(b.quiet.pagesRead())
+	if r.alone {
+		cores = b.forge.cores(b.length)
+	}
 	stopWatching()
 	a.stop()
 	if daemon.Exited() {
@@ -141,9 +146,7 @@ func (b *bench) measure(t testing.TB, r row) {
 	}
 	b.note("%s", a)
 	b.note("%s", e)
-	// Readers who are held up read less, and what they did not take must not excuse the swarm.
-	own := b.quietCores * float64(e.pagesRead()) / float64(b.quiet.pagesRead())
-	b.printRow(r, e, max(0, cores-own), direct, paid)
+	b.printRow(r, e, max(0, cores), direct, paid)
 }
 
 // note prints a line for -v.

@@ -38,7 +38,7 @@ func main() {
 	}
 	forges := map[string]func(testing.TB) *forge{"cgit": startCgit, "gitea": startGitea}
 	var o options
-	flag.DurationVar(&o.length, "time", 15*time.Second, "how long each row is counted, at least "+shortest.String())
+	flag.DurationVar(&o.length, "time", 30*time.Second, "how long each row is counted, at least "+shortest.String())
 	flag.BoolVar(&o.verbose, "v", false, "print powxy's log, and each second the forge's cores and powxy's state")
 	only := flag.String("forge", "", "cgit or gitea; by default both")
 	flag.Usage = usage

@@ -16,6 +16,7 @@ type row struct {
 	pays      bool    // on cgit they have to solve for as long as they take
 	contested bool    // see honest
 	anyPrice  bool    // they use the readers' User-Agent or random ones, so readers may pay more
+	alone     bool    // its share is less than the honest clients' own varies by, so it is counted again without them
 	coldStart bool    // powxy starts after they have
 
 	run      func(*bench, testing.TB, row) // in place of a line of the usual columns
@@ -37,7 +38,7 @@ func allRows() []row {
 		people         = swarm{fixed(browser(readerAgent)), mimicsPeople}
 	)
 	return []row{
-		{name: "browser", about: "unsolved, browser headers, one request an address", swarms: []swarm{browsers}, share: 0.03},
+		{name: "browser", about: "unsolved, browser headers, one request an address", swarms: []swarm{browsers}, share: 0.03, alone: true},
 		{name: "script", about: "unsolved, a script's headers", swarms: []swarm{scripts}, share: 0.25},
 		{name: "copycat", about: "unsolved, the package build's and the feed reader's own headers", swarms: []swarm{curls, feedReaders}, share: 0.25, contested: true},
 		{name: "random-browser", about: "unsolved, browser headers, a new User-Agent each time", swarms: []swarm{randomBrowsers}, share: 0.25, contested: true, anyPrice: true},

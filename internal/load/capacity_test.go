@@ -80,7 +80,9 @@ func TestCapacityFollowsAForgeThatChanges(t *testing.T) {
 				w.join(swarm(f.cores * max(factor, 1)))
 				time.Sleep(2 * time.Minute)
 				f.change(func() { f.cores *= factor })
-				time.Sleep(6 * time.Minute)
+				if time.Sleep(5 * time.Minute); factor > 1 {
+					time.Sleep(5 * time.Minute) // up is the unsafe side, so it takes more evidence
+				}
 				w.follow(2*time.Minute, f.cores)
 			})
 		})

@@ -27,7 +27,8 @@ type history uint8
 
 const (
 	usual    history = iota
-	returned         // it fetched this URL before, waited out a refusal, or had a pass before the site was pressed
+	returned         // it fetched this URL before, or had a pass before the site was pressed
+	retried          // it waited out a refusal of this URL
 	newcomer         // it got its first pass just now, well after that
 )
 
@@ -38,7 +39,7 @@ type group struct {
 }
 
 // A rank orders strangers: heavy cohorts, heavy ones that came back, light ones,
-// light ones that came back.
+// light ones that came back. Any swarm can retry, so that puts nobody before a light cohort.
 type rank int
 
 const ranks = 4
@@ -47,10 +48,10 @@ const ranks = 4
 const light rank = 2
 
 func rankOf(heavy bool, h history) (r rank) {
-	if !heavy {
+	if !heavy && h != retried {
 		r = light
 	}
-	if h == returned {
+	if h == returned || h == retried {
 		r++
 	}
 	return r
@@ -66,6 +67,7 @@ type cohort struct {
 	heavy    bool
 	until    float64 // it stays heavy
 	networks networks
+	running  int
 }
 
 type cohortKey struct {
@@ -86,7 +88,7 @@ type groupState struct {
 
 func newCohorts() cohorts {
 	c := cohorts{table: map[cohortKey]*cohort{}, groups: map[group]*groupState{}, capacity: usualCapacity}
-	for _, g := range []group{{Unpaid, usual}, {Unpaid, returned}, {Paid, usual}, {Paid, returned}} {
+	for _, g := range []group{{Unpaid, usual}, {Unpaid, returned}, {Unpaid, retried}, {Paid, usual}, {Paid, returned}} {
 		c.groups[g] = &groupState{bar: math.Inf(1)}
 	}
 	return c
@@ -119,12 +121,17 @@ func (cs *cohorts) ask(g group, c *cohort, work float64) {
 	*demand = max(*demand+work/demandLasts, 0)
 }
 
-func (cs *cohorts) bar(g group, crowd bool) float64 {
+// ownBar returns the demand past which a cohort is heavy whatever the others ask.
+func (cs *cohorts) ownBar(g group, crowd bool) float64 {
 	limit := heavyAlone
 	if crowd {
 		limit = heavyCrowd
 	}
-	return min(cs.groups[g.pool()].bar, limit*shareOf(g.class)*cs.capacity)
+	return limit * shareOf(g.class) * cs.capacity
+}
+
+func (cs *cohorts) bar(g group, crowd bool) float64 {
+	return min(cs.groups[g.pool()].bar, cs.ownBar(g, crowd))
 }
 
 // isHeavy reports whether c, which may be nil, is heavy once it has asked for work more.
@@ -143,13 +150,16 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 	for key, c := range cs.table {
 		if c.demand *= left; c.demand < 1e-6 {
 			delete(cs.table, key)
-		} else {
-			wanted := c.demand
-			if c.heavy {
-				wanted *= heldBack
-			}
-			demands[c.group.pool()], all = append(demands[c.group.pool()], wanted), append(all, c.demand)
+			continue
 		}
+		// One that is heavy on its own account takes none of the light ones' room.
+		switch pool := c.group.pool(); {
+		case !c.heavy:
+			demands[pool] = append(demands[pool], c.demand)
+		case c.demand <= cs.ownBar(pool, c.networks.isCrowd(now))/2:
+			demands[pool] = append(demands[pool], heldBack*c.demand)
+		}
+		all = append(all, c.demand)
 	}
 	for g, state := range cs.groups {
 		state.unlisted *= left

@@ -32,9 +32,8 @@ func (s *Site) place(r Request, now float64) (key cohortKey, url uint64) {
 	agent := c.HTTP.UserAgent()
 	key = cohortKey{group{class: r.Class}, maphash.String(s.returns.seed, agent)}
 	if r.Class == Unpaid {
-		if url = s.returns.hash(c.Network, c.Host, c.Target.URI); s.returns.cameBack(url, at) {
-			key.group.history = returned
-		}
+		url = s.returns.hash(c.Network, c.Host, c.Target.URI)
+		key.group.history = s.returns.history(url, at)
 		return key, url
 	}
 	who := s.returns.client(c)
@@ -76,8 +75,10 @@ func (s *Site) Challenges(r Request) bool {
 	c, estimate := s.cohorts.table[key], s.estimate(r)
 	switch {
 	case key.group.history == returned:
+		return false
+	case key.group.history == retried:
 		// Waiting out a refusal tells a machine from a swarm only until the swarm does it too.
-		if c == nil || !c.heavy || !c.networks.isCrowd(now) || s.returns.wasServed(url) {
+		if c == nil || !c.heavy || !c.networks.isCrowd(now) {
 			return false
 		}
 	case s.lanes.navigations <= 0 && c != nil && c.demand > navigationShare && c.networks.isCrowd(now):

@@ -161,6 +161,10 @@ func (w *world) request(id uint32, class Class, agent, target string) Request {
 	}}
 }
 
+// Goroutines that wake in the same nanosecond run in any order. So each client has a
+// number, which ends all its addresses, and keeps that many nanoseconds from the others.
+const maxClients = 1 << 11
+
 // fetch returns a request's charge, unless it was refused.
 func (w *world) fetch(s *Site, r Request, work float64) (time.Duration, bool) {
 	if r.Navigation && s.Challenges(r) {
@@ -170,8 +174,7 @@ func (w *world) fetch(s *Site, r Request, work float64) (time.Duration, bool) {
 	if err != nil {
 		return 0, false
 	}
-	// Goroutines that wake in the same nanosecond run in any order, so each request keeps to a moment of its own.
-	own := time.Duration(binary.BigEndian.Uint32(r.Client.Network.Addr().AsSlice()) % 9973)
+	own := time.Duration(binary.BigEndian.Uint32(r.Client.Network.Addr().AsSlice()) % maxClients)
 	time.Sleep(own)
 	w.forge.do(work)
 	time.Sleep(own)
@@ -195,7 +198,7 @@ func (w *world) act(p *party, home uint32) {
 	var id uint32
 	for time.Sleep(duration(random.Float64() / 100)); !w.over.Load() && !p.gone.Load(); {
 		if budget <= 0 { // a pass is for one address and agent
-			id, since = random.Uint32(), time.Time{}
+			id, since = random.Uint32()/maxClients*maxClients+home, time.Time{}
 		}
 		address, s := id, w.sites[int(home)%len(w.sites)]
 		if p.settled {
@@ -224,7 +227,7 @@ func (w *world) act(p *party, home uint32) {
 		}
 		p.mu.Unlock()
 		if !served {
-			time.Sleep(200 * time.Millisecond)
+			time.Sleep(200*time.Millisecond + time.Duration(home))
 		}
 		time.Sleep(duration(p.pause.Seconds() * (0.5 + random.Float64())))
 	}

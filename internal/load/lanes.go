@@ -7,10 +7,9 @@ import (
 
 const (
 	// The parts of a pressed site's capacity for requests without a pass, and for the
-	// heavy cohorts with one. The price aims below the limit, so that those seldom wait.
+	// heavy cohorts with one. A request may keep more than one core busy, so the latter comes to about a third.
 	unpaidShare = 0.2
 	paidShare   = 0.25
-	paidLimit   = 0.3
 	// Light cohorts with a pass have a share of their own, which only a swarm that poses as many of them reaches.
 	lightLimit = 0.6
 	// burst is how many seconds of its share a class can save up.
@@ -41,7 +40,7 @@ type lanes struct {
 func newLanes() lanes { return lanes{navigations: navigationBurst} }
 
 func (l *lanes) refill(capacity, elapsed float64) {
-	const u, p, o = unpaidShare, paidLimit, lightLimit
+	const u, p, o = unpaidShare, paidShare, lightLimit
 	for class, shares := range [...][ranks]float64{Unpaid: {u, u, u, u}, Paid: {p, p, o, o}} {
 		for i, share := range shares {
 			rate, balance := share*capacity, &l.balances[class][i]
@@ -105,7 +104,9 @@ func (s *Site) mayStart(t *Turn) bool {
 		}
 		return ahead == 0 || float64(s.meter.running+2) <= capacity+0.25
 	}
-	return float64(l.running[t.class][t.rank]) <= capacity/2 || float64(s.meter.running) < capacity+1
+	// On a full forge a light cohort has few places, so that it keeps no other waiting.
+	hasPlace := (t.cohort == nil || float64(t.cohort.running) < capacity/2) && float64(l.running[t.class][t.rank]) < capacity+1
+	return hasPlace || float64(s.meter.running) < capacity+1
 }
 
 // goesBefore orders those who wait. Among equals the latest goes first: when not all
@@ -119,6 +120,15 @@ func (t *Turn) demand() float64 {
 		return 0
 	}
 	return t.cohort.demand
+}
+
+// demote ranks those who wait anew, once their cohort has turned out heavy.
+func (l *lanes) demote() {
+	for _, t := range l.waiting {
+		if t.cohort != nil && t.cohort.heavy {
+			t.rank = rankOf(true, t.group.history)
+		}
+	}
 }
 
 // dispatch starts the waiting requests that may, in their order.

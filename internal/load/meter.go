@@ -131,7 +131,9 @@ func (s *Site) update(t *Turn, now float64) {
 			step = -1
 		}
 		m.running += step
-		s.lanes.running[t.class][t.rank] += step
+		if s.lanes.running[t.class][t.rank] += step; t.cohort != nil {
+			t.cohort.running += step
+		}
 	}
 }
 

@@ -12,6 +12,8 @@ const (
 	cheapestWorth, dearestWorth = 8, 0.03
 	fullPrice                   = 4
 
+	// The price aims below the share of the heavy cohorts, so that they seldom wait.
+	aim      = 0.8
 	useLasts = 2
 	// The price moves by so many bits a second, so a short burst cannot raise it far.
 	fastestRise, fastestFall = 1, 0.2
@@ -28,7 +30,7 @@ type price struct {
 // steerPrice raises the price until the heavy cohorts with a pass want only their share.
 func (s *Site) steerPrice(now, elapsed float64) {
 	p, l := &s.price, &s.lanes
-	use := max(p.used/useLasts, 1e-9) / (paidShare * cmp.Or(s.capacity(), usualCapacity))
+	use := max(p.used/useLasts, 1e-9) / (aim * paidShare * cmp.Or(s.capacity(), usualCapacity))
 	p.used *= decay(elapsed, useLasts)
 	speed := min(max(gain*math.Log2(use), -fastestFall), fastestRise)
 	// Use cannot show how far demand is past the limit, but a line that is still growing can.

@@ -44,6 +44,13 @@ func (t *table) set(hash uint64, at time.Time) {
 	t.slot(hash).Store(hash>>32<<32 | uint64(tenths(at)))
 }
 
+// setFirst is set, unless hash has a recent time.
+func (t *table) setFirst(hash uint64, now time.Time) {
+	if age, known := t.age(hash, now); !known || age >= retryWithin {
+		t.set(hash, now)
+	}
+}
+
 // age returns how long before now the time of hash is.
 func (t *table) age(hash uint64, now time.Time) (time.Duration, bool) {
 	entry := t.slot(hash).Load()
@@ -59,11 +66,7 @@ func (r *returns) hash(network netip.Prefix, a, b string) uint64 {
 
 func (r *returns) client(c *client.Request) uint64 { return r.hash(c.Network, "", c.HTTP.UserAgent()) }
 
-func (r *returns) challenged(client uint64, now time.Time) {
-	if age, known := r.refusals.age(client, now); !known || age > retryWithin {
-		r.refusals.set(client, now)
-	}
-}
+func (r *returns) challenged(client uint64, now time.Time) { r.refusals.setFirst(client, now) }
 
 // firstChallenged returns when a client was, or latest if that is earlier. Solving
 // may take a swarm a while, which does not make its last members newcomers.
@@ -76,17 +79,17 @@ func (r *returns) firstChallenged(client uint64, latest, now time.Time) time.Tim
 
 func (r *returns) served(url uint64) { r.visits.set(url, time.Now()) }
 
-func (r *returns) refused(url uint64) { r.refusals.set(url, time.Now().Add(RetryAfter)) }
+func (r *returns) refused(url uint64) { r.refusals.setFirst(url, time.Now()) }
 
-func (r *returns) wasServed(url uint64) bool {
-	_, served := r.visits.age(url, time.Time{})
-	return served
-}
-
-// cameBack reports whether a network has fetched a URL before, or has waited out its refusal.
-func (r *returns) cameBack(url uint64, now time.Time) bool {
-	late, refused := r.refusals.age(url, now)
-	return r.wasServed(url) || refused && late >= -200*time.Millisecond && late < retryWithin
+// history returns what a network has done about a URL before.
+func (r *returns) history(url uint64, now time.Time) history {
+	if _, served := r.visits.age(url, now); served {
+		return returned
+	}
+	if age, refused := r.refusals.age(url, now); refused && age >= RetryAfter-200*time.Millisecond && age < retryWithin {
+		return retried
+	}
+	return usual
 }
 
 // firstSeen returns since when a client has had a pass. earned is the time of its

@@ -9,7 +9,7 @@ const (
 	firstPlaces = 32
 	placesEach  = 3 // prompt answer
 	// If the first do not even finish slowly, they may be long polls, and the places double this often.
-	placesDouble = 1
+	placesDouble = 3
 	placesLast   = 60
 )
 
