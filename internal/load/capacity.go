@@ -57,6 +57,7 @@ type learner struct {
 	kinds   map[kind]*row
 	fresh   int        // requests since the last fit
 	ordered int        // samples ever taken in order
+	answers int        // ever seen
 	windows [2]*window // the newer first
 	pending []*sample  // in the order in which they started
 

@@ -14,6 +14,8 @@ const (
 	// that have ended make the upstream look quick. Those that start under our own
 	// limit are therefore taken in the order of their start, and so many at a time.
 	batch = 12
+	// One that has outlasted its whole crowd this many times over is not waited for.
+	outlasts = 10
 )
 
 // A window is a tick and the one after it.
@@ -29,6 +31,7 @@ type sample struct {
 	crowd   float64 // that it found
 	ordered bool
 	inBurst bool
+	after   int // so many of the learner's answers
 
 	// The moment and the meter's works as it started. If it ends in a way that can be learned from, its own works.
 	began   float64
@@ -48,7 +51,7 @@ func (s *Site) enrol(t *Turn, now float64) {
 	}
 	x := &sample{
 		turn: t, window: l.windows[0], crowd: float64(s.meter.running), ordered: bursting || s.probe.on || s.pressure.pressed, inBurst: bursting,
-		began: now, work: s.meter.works,
+		after: l.answers, began: now, work: s.meter.works,
 	}
 	if x.inBurst {
 		x.crowd = s.probe.burst // the first find the upstream empty, and only all together show its speed
@@ -61,6 +64,7 @@ func (s *Site) learns() bool { return s.options.Capacity == 0 && !s.options.Off 
 
 // observe learns from a request that the upstream has answered whole.
 func (s *Site) observe(t *Turn, now float64) {
+	s.learner.answers++
 	// Waits as short as these are as much ours as the upstream's, and nobody notices them.
 	quick := t.used.share < 0.0003 || t.used.share < 0.002 && t.used.wait < 0.1
 	if !quick && t.used.crowd() >= max(1.5, 0.75*s.suspectedCapacity()) {
@@ -79,7 +83,9 @@ func (l *learner) collect(bursting bool) {
 	l.windows[1].closed = true
 	l.windows = [2]*window{new(window), l.windows[0]}
 
-	isOpen := func(x *sample) bool { return x.turn.running || !x.window.closed }
+	isOpen := func(x *sample) bool {
+		return x.turn.running && (!x.ordered || float64(l.answers-x.after) < outlasts*max(x.crowd, 4)) || !x.window.closed
+	}
 	bursting = bursting || slices.ContainsFunc(l.pending, func(x *sample) bool { return x.inBurst && isOpen(x) })
 	ready := 0
 	for _, x := range l.pending {
