@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"powxy/internal/client"
+	"powxy/internal/listen/gather"
 )
 
 // Errors of Forward. After each of them the response is still the caller's to write.
@@ -41,7 +42,8 @@ type exchange struct {
 // panics with http.ErrAbortHandler if the answer breaks off, so that the client
 // does not take a part for the whole.
 func (u *Upstream) Forward(w http.ResponseWriter, r *client.Request, hooks Hooks) error {
-	x := &exchange{upstream: u, request: r, hooks: hooks, writer: writer{ResponseWriter: w, watcher: hooks.Watcher, interim: r.HTTP.ProtoAtLeast(1, 1)}}
+	x := &exchange{upstream: u, request: r, hooks: hooks}
+	x.writer = writer{ResponseWriter: w, watcher: hooks.Watcher, out: gather.For(r.HTTP), interim: r.HTTP.ProtoAtLeast(1, 1)}
 	proxy := httputil.ReverseProxy{
 		Transport: u.transport, BufferPool: &u.buffers, ErrorLog: u.silence,
 		Rewrite: x.rewrite, ModifyResponse: x.inspect, ErrorHandler: x.fail,

@@ -3,6 +3,8 @@ package forward
 import (
 	"io"
 	"net/http"
+
+	"powxy/internal/listen/gather"
 )
 
 // A Watcher hears what an exchange is waiting for. Its methods may be called from any goroutine.
@@ -19,8 +21,9 @@ type Watcher interface {
 type writer struct {
 	http.ResponseWriter
 	watcher   Watcher
-	interim   bool  // the client understands 1xx answers
-	remaining int64 // of a body whose length is known
+	out       *gather.Writer // or nil
+	interim   bool           // the client understands 1xx answers
+	remaining int64          // of a body whose length is known
 }
 
 func (w *writer) WriteHeader(status int) {
@@ -38,6 +41,9 @@ func (w *writer) WriteHeader(status int) {
 func (w *writer) Write(p []byte) (int, error) {
 	w.watcher.Pause()
 	defer w.watcher.Resume(len(p))
+	if w.out != nil {
+		return w.out.Send(w.ResponseWriter, p)
+	}
 	n, err := w.ResponseWriter.Write(p)
 	// ReverseProxy flushes only a body of unknown length.
 	if w.remaining -= int64(n); w.remaining > 0 && err == nil {

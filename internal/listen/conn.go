@@ -1,12 +1,15 @@
 package listen
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
 	"sync/atomic"
 	"time"
+
+	"powxy/internal/listen/gather"
 )
 
 // A conn records what the crowd needs in order to judge it. Only the
@@ -14,6 +17,7 @@ import (
 type conn struct {
 	lazyConn
 	socket net.Conn // as it was accepted
+	out    gather.Writer
 	crowd  *crowd
 	state  atomic.Int32 // an http.ConnState
 	since  atomic.Int64 // when the state began, on the crowd's clock
@@ -34,6 +38,11 @@ func connOf(c net.Conn) *conn {
 // noteState is the server's ConnState hook.
 func noteState(c net.Conn, state http.ConnState) { connOf(c).enter(state) }
 
+// attachWriter is the server's ConnContext hook.
+func attachWriter(ctx context.Context, c net.Conn) context.Context {
+	return gather.Attach(ctx, &connOf(c).out)
+}
+
 func (c *conn) enter(state http.ConnState) {
 	c.since.Store(int64(c.crowd.clock()))
 	c.moved.Store(0)
@@ -52,7 +61,7 @@ func (c *conn) Read(p []byte) (int, error) {
 }
 
 func (c *conn) Write(p []byte) (int, error) {
-	n, err := c.Conn.Write(p)
+	n, err := c.out.Write(p)
 	c.moved.Add(int64(n))
 	return n, err
 }

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"powxy/internal/listen/gather"
 )
 
 const (
@@ -42,6 +44,7 @@ type crowd struct {
 	capacity int
 	log      *slog.Logger
 	clock    func() time.Duration
+	buffers  gather.Pool
 
 	mu       sync.Mutex
 	conns    map[*conn]struct{}
@@ -53,7 +56,7 @@ func newCrowd(capacity int, clock func() time.Duration, log *slog.Logger) *crowd
 }
 
 func (cr *crowd) add(socket net.Conn) *conn {
-	c := &conn{socket: socket, lazyConn: lazyConn{Conn: socket}, crowd: cr}
+	c := &conn{socket: socket, lazyConn: lazyConn{Conn: socket}, out: gather.Writer{Conn: socket, Pool: &cr.buffers}, crowd: cr}
 	c.enter(http.StateNew)
 	cr.mu.Lock()
 	cr.conns[c] = struct{}{}

@@ -85,6 +85,7 @@ func Start(o Options, h http.Handler) (*Server, error) {
 		IdleTimeout:                  o.IdleTimeout,
 		ReadHeaderTimeout:            o.ReadHeaderTimeout,
 		ConnState:                    noteState,
+		ConnContext:                  attachWriter,
 		ErrorLog:                     errorLog(o.Log),
 		Protocols:                    new(http.Protocols),
 	}

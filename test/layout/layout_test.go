@@ -31,7 +31,7 @@ func mayImport() map[string]string {
 		"challenge":          "client pass pages store cache textfile",
 		"load":               "client store textfile",
 		"admit":              "client policy pass challenge load store",
-		"forward":            "client textfile",
+		"forward":            "listen client textfile",
 		"captcha":            "challenge client load pages pass store textfile",
 		"monitor":            steps + "store",
 		"config":             steps + "listen pages captcha store monitor textfile cache",
