@@ -139,6 +139,7 @@ type party struct {
 	target  string  // "" for a new one each time
 	settled bool    // each keeps its address
 	html    bool    // it sends navigations
+	retries bool    // it waits out a refusal, and asks again
 	solves  float64 // seconds that a solve takes it on calm terms, if it has to pay
 
 	gone    atomic.Bool
@@ -218,6 +219,10 @@ func (w *world) act(p *party, home uint32) {
 		}
 		work, began := p.work(random), time.Now()
 		charge, served := w.fetch(s, r, work)
+		if !served && p.retries {
+			time.Sleep(RetryAfter + time.Duration(home))
+			charge, served = w.fetch(s, r, work)
+		}
 		budget -= min(price.Part(charge, extra, 4), 1.0/6)
 		p.mu.Lock()
 		if p.bits = max(p.bits, price.Bits); served {
