@@ -107,8 +107,8 @@ func TestAForgeThatOnlyWaitsIsNeverPressed(t *testing.T) {
 				simulate(t, new(forge), 1, Options{}, func(w *world) {
 					crowd := w.join(&party{clients: clients, class: Paid, agent: "crowd", work: work})
 					use := w.forge.use(time.Minute) / float64(clients)
-					if p95, refused := crowd.tally(); use < least || p95 > 1.05 || refused > 0 || crowd.bits > 0 || w.log.Len() > 0 {
-						t.Errorf("they got %.3f of their speed, p95 %.2f, %d refusals, %v bits: %s", use, p95, refused, crowd.bits, &w.log)
+					if p95, refused := crowd.tally(); use < least || p95 > 1.05 || refused > 0 || crowd.price() > 0 || w.log.String() != "" {
+						t.Errorf("they got %.3f of their speed, p95 %.2f, %d refusals, %v bits: %s", use, p95, refused, crowd.price(), &w.log)
 					}
 				})
 			})

@@ -95,10 +95,28 @@ type world struct {
 	*testing.T
 	forge   *forge
 	sites   []*Site
-	log     strings.Builder
+	log     journal
 	clients sync.WaitGroup
 	over    atomic.Bool
 	ids     atomic.Uint32
+}
+
+// A journal is a log that can be read while it is written.
+type journal struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (j *journal) Write(p []byte) (int, error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.text.Write(p)
+}
+
+func (j *journal) String() string {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.text.String()
 }
 
 func simulate(t *testing.T, f *forge, instances int, o Options, run func(*world)) {
@@ -249,4 +267,11 @@ func (p *party) tally() (p95 float64, refused int) {
 	}
 	refused, p.slow, p.refused = p.refused, nil, 0
 	return p95, refused
+}
+
+// price returns the highest that the party has met.
+func (p *party) price() float64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.bits
 }

@@ -11,7 +11,7 @@ import (
 func innocently(t *testing.T, run func(*world)) {
 	for _, capacity := range []int{0, 2} {
 		simulate(t, &forge{cores: 2}, 1, Options{Capacity: capacity}, func(w *world) {
-			if run(w); w.log.Len() > 0 {
+			if run(w); w.log.String() != "" {
 				t.Errorf("with capacity %d: %s", capacity, &w.log)
 			}
 		})
@@ -107,7 +107,7 @@ func TestWhatOnlyStaysOpenHoldsNoPlaceAndIsNoOverload(t *testing.T) {
 						}
 					})
 				}
-				time.Sleep(3*time.Minute + 20*time.Second)
+				time.Sleep(200*time.Second + 50*time.Millisecond) // between two pieces of a download
 				if p95, refused := person.tally(); p95 > 1.1 || refused > 0 || w.report().Running > 1 {
 					t.Errorf("p95 %.2f, %d refusals, %+v", p95, refused, w.report())
 				}

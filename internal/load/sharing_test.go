@@ -54,12 +54,12 @@ func TestSwarmsAreHeldToTheirSharesAndOthersHardlyNotice(t *testing.T) {
 					if who == "newcomer" && test.swarm.agent == "" && test.swarm.class == Paid {
 						continue // it is one of them
 					}
-					if p95, refused := p.tally(); p.class == Unpaid && p95 > 2.5 || p.class == Paid && p95 > 2.001 || refused > 0 || p.bits > 0 {
-						t.Errorf("%s: p95 %.2f, %d refusals, %.1f bits", who, p95, refused, p.bits)
+					if p95, refused := p.tally(); p.class == Unpaid && p95 > 2.5 || p.class == Paid && p95 > 2.001 || refused > 0 || p.price() > 0 {
+						t.Errorf("%s: p95 %.2f, %d refusals, %.1f bits", who, p95, refused, p.price())
 					}
 				}
-				if priced := test.swarm.bits > 2; priced != (test.swarm.class == Paid) {
-					t.Errorf("the swarm paid %.1f bits", test.swarm.bits)
+				if priced := test.swarm.price() > 2; priced != (test.swarm.class == Paid) {
+					t.Errorf("the swarm paid %.1f bits", test.swarm.price())
 				}
 
 				test.swarm.gone.Store(true)
@@ -117,8 +117,8 @@ func TestAHeavyCohortLeavesTheLightOnesTheirRoom(t *testing.T) {
 		eager := w.join(&party{clients: 1, class: Paid, agent: "browser", settled: true, pause: 40 * time.Millisecond, work: each(0.06)})
 		w.join(&party{clients: 64, class: Paid, agent: "swarm", settled: true, work: pages})
 		time.Sleep(time.Minute)
-		if _, refused := eager.tally(); refused > 0 || eager.bits > 0 || !w.report().Pressed {
-			t.Errorf("%d refusals, %.1f bits, %+v", refused, eager.bits, w.report())
+		if _, refused := eager.tally(); refused > 0 || eager.price() > 0 || !w.report().Pressed {
+			t.Errorf("%d refusals, %.1f bits, %+v", refused, eager.price(), w.report())
 		}
 	})
 }
@@ -131,8 +131,8 @@ func TestShortBurstsDoNotHoldThePriceUp(t *testing.T) {
 			time.Sleep(time.Second)
 			swarm.gone.Store(true)
 			time.Sleep(19 * time.Second)
-			if r := w.report(); r.Price > 1 || person.bits > 0 {
-				t.Fatalf("the price is %.1f, and the person has paid %.1f", r.Price, person.bits)
+			if r := w.report(); r.Price > 1 || person.price() > 0 {
+				t.Fatalf("the price is %.1f, and the person has paid %.1f", r.Price, person.price())
 			}
 		}
 	})

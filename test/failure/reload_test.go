@@ -75,7 +75,8 @@ func (r *reloading) writeSecondVersions() {
 }
 
 // keepBusy has the visitor send requests from several goroutines, over old and
-// new connections, until stop is called. Every one of them has to be served.
+// new connections, until stop is called. Every one of them has to be served, so the
+// site needs -capacity off: on a small machine this is enough to press it.
 func (r *reloading) keepBusy() (served *atomic.Int64, stop func()) {
 	served = new(atomic.Int64)
 	var stopped atomic.Bool
@@ -107,7 +108,7 @@ func (r *reloading) keepBusy() (served *atomic.Int64, stop func()) {
 
 func TestReloadUnderLoadDropsNoRequestAndLosesNoBudget(t *testing.T) {
 	const budget = 1_000_000
-	r := newReloading(t, nil, "-pass-requests", fmt.Sprint(budget))
+	r := newReloading(t, nil, "-capacity", "off", "-pass-requests", fmt.Sprint(budget))
 	r.wantSettings("first")
 	oldKeys := rig.ReadFile(t, r.KeyFile)
 
