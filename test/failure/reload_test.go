@@ -188,7 +188,7 @@ func TestABadFileLeavesTheOldSettingsRunning(t *testing.T) {
 		{"a bad certificate", "cert.pem", "not a certificate", "cert.pem"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			r := newReloading(t, nil, "-pass-requests", "0")
+			r := newReloading(t, nil, "-capacity", "off", "-pass-requests", "0")
 			_, stop := r.keepBusy()
 			r.writeSecondVersions()
 			good := rig.ReadFile(t, r.path(test.file))
