@@ -242,12 +242,13 @@ export function hideCookies(page) {
 
 /**
  * Waits, across any number of navigations, until an element that matches selector is displayed.
+ * A challenge page is invisible for its first moment, and takes no click then.
  * @param {Page | import("puppeteer-core").Frame} page
  * @param {string} selector
  */
 export async function shown(page, selector) {
   /** @param {string} s */
-  const displayed = (s) => [...document.querySelectorAll(s)].some((e) => e.checkVisibility());
+  const displayed = (s) => [...document.querySelectorAll(s)].some((e) => e.checkVisibility({ opacityProperty: true }));
   await until(() => page.evaluate(displayed, selector).catch(() => false), selector);
 }
 
