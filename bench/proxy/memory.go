@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"powxy/test/rig"
@@ -29,7 +30,7 @@ func (b *bench) flood() {
 }
 
 func (b *bench) fullStore() {
-	// Each new address that a rule meters takes an entry.
+	// Each new address that a rule meters takes an entry. So many navigations would be challenged.
 	powxy, daemon := b.daemon("powxy", "-store-size", fmt.Sprint(b.storeSize, "MiB"), "-rule", "fill meter rate=100/h")
 	const batch = 50_000
 	capacity := daemon.Metric("powxy_store_capacity")
@@ -37,7 +38,9 @@ func (b *bench) fullStore() {
 		if float64(first) > 3*capacity {
 			b.t.Fatal("the store does not fill")
 		}
-		rig.Pipeline(b.t, powxy.addr, batch, http.StatusOK, func(n int) string { return visit(first+n, "") }, nil)
+		rig.Pipeline(b.t, powxy.addr, batch, http.StatusOK, func(n int) string {
+			return strings.Replace(visit(first+n, ""), browser, "Host: forge.test\r\nUser-Agent: curl/8\r\n", 1)
+		}, nil)
 	}
 	fmt.Printf("  a store of %d MiB holds %.0f entries and has dropped older ones\n", b.storeSize, daemon.Metric("powxy_store_entries"))
 	_, peak := daemon.Memory()
