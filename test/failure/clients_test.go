@@ -46,6 +46,9 @@ func TestLingeringClientsHoldNobodyUp(t *testing.T) {
 }
 
 func TestTimeoutsEndLingeringClients(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short does not wait for timeouts")
+	}
 	for _, lingerer := range lingerers {
 		t.Run(lingerer.name, func(t *testing.T) {
 			t.Parallel()
