@@ -55,7 +55,7 @@ func TestCapacityIsLearnedFromAColdStartUnderAttack(t *testing.T) {
 			if use := f.use(20*time.Second) / f.cores; use > 0.6 {
 				t.Errorf("after 20 s the swarm takes %.2f", use)
 			}
-			time.Sleep(20 * time.Second)
+			time.Sleep(25 * time.Second) // until the first rise has checked what the first seconds showed
 			w.follow(3*time.Minute, f.cores)
 		})
 	})

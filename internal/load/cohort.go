@@ -7,7 +7,9 @@ import (
 )
 
 const (
-	demandLasts = 10
+	// A swarm's later members are newcomers too, so the demand of those is judged sooner.
+	demandLasts, newDemandLasts = 10, 5
+
 	maxCohorts  = 2048
 	maxAgent    = 200
 
@@ -102,6 +104,14 @@ func (g group) pool() group {
 	return g
 }
 
+// memory returns the time over which the demand of g's cohorts is averaged.
+func (g group) memory() float64 {
+	if g.history == newcomer {
+		return newDemandLasts
+	}
+	return demandLasts
+}
+
 // enlist returns the cohort of that key, unless it is new and the table is full.
 func (cs *cohorts) enlist(key cohortKey, agent string) *cohort {
 	c := cs.table[key]
@@ -114,11 +124,11 @@ func (cs *cohorts) enlist(key cohortKey, agent string) *cohort {
 
 // ask adds work to the demand of c, which may be nil.
 func (cs *cohorts) ask(g group, c *cohort, work float64) {
-	demand := &cs.groups[g.pool()].unlisted
+	demand, over := &cs.groups[g.pool()].unlisted, g.pool().memory()
 	if c != nil {
-		demand = &c.demand
+		demand, over = &c.demand, g.memory()
 	}
-	*demand = max(*demand+work/demandLasts, 0)
+	*demand = max(*demand+work/over, 0)
 }
 
 // ownBar returns the demand past which a cohort is heavy whatever the others ask.
@@ -139,16 +149,16 @@ func (cs *cohorts) isHeavy(g group, c *cohort, work, now float64) bool {
 	if c == nil {
 		return work/demandLasts > cs.bar(g, false)
 	}
-	return c.heavy || c.demand+work/demandLasts > cs.bar(g, c.networks.isCrowd(now))
+	return c.heavy || c.demand+work/g.memory() > cs.bar(g, c.networks.isCrowd(now))
 }
 
 // weigh lets demand fade, makes room in the table, and settles who is heavy.
 func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 	cs.capacity = capacity
-	left, demands := decay(elapsed, demandLasts), map[group][]float64{}
+	demands := map[group][]float64{}
 	var all []float64
 	for key, c := range cs.table {
-		if c.demand *= left; c.demand < 1e-6 {
+		if c.demand *= decay(elapsed, c.group.memory()); c.demand < 1e-6 {
 			delete(cs.table, key)
 			continue
 		}
@@ -162,7 +172,7 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 		all = append(all, c.demand)
 	}
 	for g, state := range cs.groups {
-		state.unlisted *= left
+		state.unlisted *= decay(elapsed, g.memory())
 		room := lightTogether*shareOf(g.class)*capacity - state.unlisted
 		state.bar = max(fairLevel(demands[g], room), 1e-4)
 	}

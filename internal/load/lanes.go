@@ -30,6 +30,7 @@ func shareOf(class Class) float64 {
 type lanes struct {
 	waiting []*Turn
 	running [Trusted + 1][ranks]int
+	silent  int // turns of heavy cohorts that have gone idle before their answer, and may well be at work
 
 	// A request draws on the balance of its own rank and of every lower one, and starts only
 	// while its own is positive. So a rank has the whole share, less what the higher ones use.
@@ -98,11 +99,11 @@ func (s *Site) mayStart(t *Turn) bool {
 		return false
 	case t.rank.isHeavy():
 		// They leave a place free for others, but are never shut out by Git.
-		ahead := l.running[Unpaid][1] + l.running[Paid][1]
+		ahead := l.silent + l.running[Unpaid][1] + l.running[Paid][1]
 		if t.rank == 0 {
 			ahead += l.running[Unpaid][0] + l.running[Paid][0]
 		}
-		return ahead == 0 || float64(s.meter.running+2) <= capacity+0.25
+		return ahead == 0 || float64(s.meter.running+l.silent+2) <= capacity+0.25
 	}
 	// On a full forge a light cohort has few places, so that it keeps no other waiting.
 	hasPlace := (t.cohort == nil || float64(t.cohort.running) < capacity/2) && float64(l.running[t.class][t.rank]) < capacity+1
@@ -122,12 +123,32 @@ func (t *Turn) demand() float64 {
 	return t.cohort.demand
 }
 
-// demote ranks those who wait anew, once their cohort has turned out heavy.
-func (l *lanes) demote() {
+// demote ranks requests anew once their cohort has turned out heavy. On a pressed
+// site that includes those under way, which go on at the heavy cohorts' expense.
+func (s *Site) demote() {
+	l := &s.lanes
 	for _, t := range l.waiting {
 		if t.cohort != nil && t.cohort.heavy {
 			t.rank = rankOf(true, t.group.history)
 		}
+	}
+	if l.silent = 0; !s.pressure.pressed {
+		return
+	}
+	for _, t := range s.meter.turns {
+		if t.cohort == nil || !t.cohort.heavy || t.pollFor > 0 {
+			continue
+		}
+		if t.idle && t.waiting && !t.answered && t.charged < mostWork {
+			l.silent++
+		}
+		if !t.rationed {
+			// So far it may have been charged for its whole wait, with no capacity known.
+			s.charge(t, min(t.charged, max(t.used.work(s.capacity()), t.estimate)))
+		}
+		s.count(t, -1)
+		t.rank, t.rationed = rankOf(true, t.group.history), true
+		s.count(t, 1)
 	}
 }
 

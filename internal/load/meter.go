@@ -126,14 +126,20 @@ func (s *Site) update(t *Turn, now float64) {
 	t.mark, t.waiting = usage{now, m.share}, t.blocked == 0 && !t.stream && !t.ended
 
 	if running := t.waiting && !t.idle; running != t.running {
-		step := 1
-		if t.running = running; !running {
-			step = -1
-		}
-		m.running += step
-		if s.lanes.running[t.class][t.rank] += step; t.cohort != nil {
-			t.cohort.running += step
-		}
+		s.count(t, -1)
+		t.running = running
+		s.count(t, 1)
+	}
+}
+
+// count adds step to the counts of running turns, if t is one.
+func (s *Site) count(t *Turn, step int) {
+	if !t.running {
+		return
+	}
+	s.meter.running += step
+	if s.lanes.running[t.class][t.rank] += step; t.cohort != nil {
+		t.cohort.running += step
 	}
 }
 

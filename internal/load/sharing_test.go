@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -121,6 +122,63 @@ func TestAHeavyCohortLeavesTheLightOnesTheirRoom(t *testing.T) {
 			t.Errorf("%d refusals, %.1f bits, %+v", refused, eager.price(), w.report())
 		}
 	})
+}
+
+func TestASwarmGainsLittleByPosingAsNewcomers(t *testing.T) {
+	simulate(t, &forge{cores: 2}, 1, Options{Capacity: 2}, func(w *world) {
+		w.join(&party{clients: 64, class: Paid, agent: "swarm", settled: true, work: pages})
+		time.Sleep(30 * time.Second)
+		later := w.join(&party{clients: 4, class: Paid, agent: "swarm", settled: true, work: each(0.05)})
+		for began := time.Now(); later.price() == 0 && time.Since(began) < time.Minute; {
+			time.Sleep(100 * time.Millisecond)
+		}
+		later.mu.Lock()
+		defer later.mu.Unlock()
+		if had := 0.05 * float64(len(later.slow)); had > 6 {
+			t.Errorf("they had %.1f s on calm terms", had)
+		}
+	})
+}
+
+// Each of these pages is silent for long enough to look like a long poll.
+func TestAHeavyCohortsVerySlowPagesRunOneAtATime(t *testing.T) {
+	for name, begunBefore := range map[string]bool{"begun before the press": true, "begun after it": false} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, &forge{cores: 2}, 1, Options{Capacity: 2}, func(w *world) {
+				var running, started atomic.Int32
+				began := time.Now()
+				compare := func(id uint32) {
+					r := w.request(id, Paid, "swarm", "/compare")
+					r.Since = began
+					turn, err := w.sites[0].Enter(r)
+					if err != nil {
+						return
+					}
+					if started.Add(1); running.Add(1) > 1 {
+						t.Error("two run at once")
+					}
+					w.forge.do(20)
+					running.Add(-1)
+					turn.Answered(false, true)
+					turn.End(true)
+				}
+				if begunBefore {
+					w.clients.Go(func() { compare(1000) })
+				}
+				swarm := w.join(&party{clients: 64, class: Paid, agent: "swarm", settled: true, work: each(0.02)})
+				time.Sleep(10 * time.Second)
+				swarm.gone.Store(true)
+				time.Sleep(6 * time.Second)
+				for id := range uint32(40) {
+					w.clients.Go(func() { compare(1001 + id) })
+					time.Sleep(250*time.Millisecond + 1)
+				}
+				if r := w.report(); !r.Pressed || started.Load() == 0 {
+					t.Errorf("%d have started; %+v", started.Load(), r)
+				}
+			})
+		})
+	}
 }
 
 func TestShortBurstsDoNotHoldThePriceUp(t *testing.T) {

@@ -105,7 +105,7 @@ func (s *Site) steer(now float64) {
 	s.learn(now, elapsed)
 	capacity := cmp.Or(s.capacity(), usualCapacity)
 	s.cohorts.weigh(capacity, now, elapsed)
-	s.lanes.demote()
+	s.demote()
 	s.lanes.refill(capacity, elapsed)
 	s.judgePressure(now, elapsed)
 	s.steerProbe(now)
