@@ -11,40 +11,20 @@
  */
 #include "pow.h"
 
+#include "pow_goal.h"
 #include "sha256.h"
-
-static uint32_t top_bits(int n)
-{
-	return n <= 0 ? 0 : n >= 32 ? ~0u : ~0u << (32 - n);
-}
-
-/* The first lane of x that is zero, or -1. */
-INLINE int zero_lane(word x)
-{
-#ifdef __wasm_simd128__
-	typedef int32_t lanes __attribute__((vector_size(16)));
-	if (__builtin_wasm_all_true_i32x4((lanes)x))
-		return -1;
-#endif
-	for (int lane = 0; lane < LANES; lane++)
-		if (x[lane] == 0)
-			return lane;
-	return -1;
-}
 
 int32_t search(uint32_t id0, uint32_t id1, uint32_t id2, uint32_t id3,
                uint32_t id4, uint32_t id5, uint32_t id6, uint32_t id7,
                uint32_t high, uint32_t low, uint32_t count, int difficulty)
 {
 	const uint32_t words[PREFIX_WORDS] = {id0, id1, id2, id3, id4, id5, id6, id7, 0, 0, 0, 0, high};
-	const uint32_t mask0 = top_bits(difficulty), mask1 = top_bits(difficulty - 32);
 	word k[64];
 	const struct sha256_prefix prefix = sha256_prepare(words, k);
 	word counter = sha256_counter(low);
 	for (uint32_t done = 0; done < count; done += LANES, counter += COUNTER_STEP) {
 		const struct sha256 s = sha256_finish(&prefix, k, counter);
-		/* A difficulty reaches no further than the hash's first two words. */
-		int lane = zero_lane(((s.a + SHA256_INITIAL[0]) & mask0) | ((s.b + SHA256_INITIAL[1]) & mask1));
+		int lane = solving_lane(&s, difficulty);
 		if (lane >= 0)
 			return (int32_t)done + lane;
 	}

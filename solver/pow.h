@@ -1,4 +1,4 @@
-/* The one export of the pow modules; static/pow.js is the same in JavaScript. */
+/* The one export of the three pow modules; static/pow.js is the same in JavaScript. */
 #ifndef POWXY_POW_H
 #define POWXY_POW_H
 

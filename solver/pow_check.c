@@ -1,5 +1,5 @@
 /*
- * Runs pow.c natively, where sanitizers can watch it, on the shared vectors.
+ * Runs pow.c or pow_small.c natively, where sanitizers can watch it, on the shared vectors.
  * It reads their file on standard input and relies on one search a line.
  */
 #include "pow.h"

@@ -69,10 +69,10 @@ INLINE word settle(word x)
 
 INLINE word sha256_sum1(word e)
 {
-#ifdef __wasm_simd128__
+#if defined(__wasm_simd128__) && !defined(__OPTIMIZE_SIZE__)
 	/*
 	 * SIMD128 needs three instructions to rotate, but one to move whole bytes,
-	 * and 25 = 6 + 8 + 11.
+	 * and 25 = 6 + 8 + 11. In a loop of single rounds, V8 is slower this way.
 	 */
 	typedef signed char bytes __attribute__((vector_size(16)));
 	const bytes rotate8 = {1, 2, 3, 0, 5, 6, 7, 4, 9, 10, 11, 8, 13, 14, 15, 12};
@@ -157,6 +157,7 @@ INLINE struct sha256_prefix sha256_prepare(const uint32_t *words, word *k)
 INLINE word sha256_counter(uint32_t first)
 {
 	word counter = splat(first << 8 | 0x80);
+#pragma GCC unroll 16
 	for (int lane = 0; lane < LANES; lane++)
 		counter[lane] += (uint32_t)lane << 8;
 	return counter;

@@ -58,6 +58,11 @@ export function show(state, detail = "") {
   action.textContent = "";
 }
 
+function showDone() {
+  bar.value = 1;
+  show("done");
+}
+
 /**
  * Shows a state, and waits until the visitor asks to try again.
  * @param {string} state
@@ -104,6 +109,11 @@ export async function begin(work) {
  */
 export async function deliver(answer) {
   if (carried) return send(answer);
+  // joined/headstart.js has reloaded, with this cookie.
+  if (data.sent) {
+    showDone();
+    return explainStaying(here(), data.sent);
+  }
   const body = new URLSearchParams({ token, powxy: answer });
   const post = (keepalive = false) => request("answer", { method: "POST", body, redirect: "manual", keepalive });
   const cookie = `${ANSWER_COOKIE}${token}.${answer}`;
@@ -227,8 +237,7 @@ export function send(answer) {
  * @param {string} [cookie] one that the answer to this navigation deletes
  */
 async function leave(navigate, reason = "stuck", cookie) {
-  bar.value = 1;
-  show("done");
+  showDone();
   if (limited) await sleep(LIMITED_PAUSE_MS);
   const rounds = trail.rounds + 1;
   const address = here();

@@ -21,6 +21,8 @@ fallback?.addEventListener("click", (event) => {
 });
 
 begin(async () => {
+  // joined/headstart.js has found it.
+  if (data.answer) return deliver(data.answer);
   const work = new AbortController();
   const { signal } = work;
   const started = performance.now();

@@ -47,7 +47,7 @@ async function measureRates(scope, browser) {
   /** @type {Record<string, number[]>} */
   const samples = {};
   for (let round = 0; round < rounds; round++) {
-    for (const name of ["subtle", "pow-simd", "pow-scalar", "pow-javascript", "equihash-simd", "equihash-scalar"]) {
+    for (const name of ["subtle", "pow-simd", "pow-small", "pow-scalar", "pow-javascript", "equihash-simd", "equihash-scalar"]) {
       (samples[`Chromium ${name}`] ??= []).push(await engines.rate(name));
     }
     for (const { name, file } of programs) {

@@ -21,20 +21,22 @@ const (
 // would allocate each anew. Their capacity is their length, so Header.Add
 // copies them.
 type headers struct {
-	html, text, noStore, noSniff          []string
-	pagePolicy, customPolicy, inertPolicy []string
+	html, text, noStore, noSniff                           []string
+	pagePolicy, headStartPolicy, customPolicy, inertPolicy []string
 }
 
 func newHeaders(s scripts) headers {
-	page := strings.TrimSpace(basePolicy + scriptPolicy + " " + s.retrySum)
+	const workers = "; worker-src 'self' blob:"
+	page := strings.TrimSpace(basePolicy + scriptPolicy + " " + s.retry.source)
 	return headers{
-		html:         []string{"text/html; charset=utf-8"},
-		text:         []string{"text/plain; charset=utf-8"},
-		noStore:      []string{"no-store"},
-		noSniff:      []string{"nosniff"},
-		pagePolicy:   []string{page + "; worker-src 'self' blob:"},
-		customPolicy: []string{page + " blob:"},
-		inertPolicy:  []string{inertPolicy},
+		html:            []string{"text/html; charset=utf-8"},
+		text:            []string{"text/plain; charset=utf-8"},
+		noStore:         []string{"no-store"},
+		noSniff:         []string{"nosniff"},
+		pagePolicy:      []string{page + workers},
+		headStartPolicy: []string{page + " " + s.headStart.source + workers},
+		customPolicy:    []string{page + " blob:"},
+		inertPolicy:     []string{inertPolicy},
 	}
 }
 

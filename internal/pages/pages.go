@@ -26,6 +26,7 @@ type Options struct {
 // Pages writes pages and serves assets. It reads no file after New.
 type Pages struct {
 	siteName  string
+	prefix    string
 	site      map[string]any // the template variables that no request changes
 	languages []*language    // English is first
 	templates [pageCount]pageTemplate
@@ -41,7 +42,7 @@ func New(o Options) (*Pages, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pages{siteName: o.SiteName, renderer: renderer{stencils: map[variant]*stencil{}}}
+	p := &Pages{siteName: o.SiteName, prefix: o.Prefix, renderer: renderer{stencils: map[variant]*stencil{}}}
 	if p.languages, err = loadLanguages(o.Files, theme); err != nil {
 		return nil, err
 	}
@@ -65,7 +66,11 @@ func New(o Options) (*Pages, error) {
 func (p *Pages) Puzzle(w http.ResponseWriter, r *http.Request, f Frame, c Puzzle) {
 	v := p.values(f)
 	v.setPuzzle(c)
-	p.write(w, r, f.Status, p.headers.pagePolicy, variant{page: puzzlePage, style: c.Kind}, &v)
+	which, policy := variant{page: puzzlePage, style: c.Kind}, p.headers.pagePolicy
+	if which.headStart = p.hasHeadStart(c, r.URL.Path); which.headStart {
+		policy = p.headers.headStartPolicy
+	}
+	p.write(w, r, f.Status, policy, which, &v)
 }
 
 // Wait writes the page for a challenge that follows a URL.

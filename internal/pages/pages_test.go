@@ -100,6 +100,7 @@ func TestPagesHoldWhatTheirChallengeNeeds(t *testing.T) {
 		{"link preview", render(p.Puzzle, get(), pow()), "", []string{
 			`og:title" content="o/r/blame/café.go"`, `og:site_name" content="forge.test"`, `og:url" content="https://forge.test:8443/o/r/blame/caf%C3%A9.go"`,
 		}},
+		{"head start", render(p.Puzzle, get(), easy()), "", []string{"const wasm="}},
 		{"equihash with a fallback", render(p.Puzzle, get(), Puzzle{Kind: "equihash", Identifier: "ID", Token: "T", Fallback: "/f?token=T"}), "", []string{
 			"./solver ID 0 equihash<", `href="/f?token=T"`, "data-unsupported=", "!pow-simd.wasm",
 		}},

@@ -9,10 +9,11 @@ import (
 
 // A variant is all that decides a page's markup, as opposed to the values in it.
 type variant struct {
-	page     page
-	style    string // the puzzle's kind, the way of refreshing, or the notice
-	language *language
-	present  uint32 // which fields are not empty
+	page      page
+	style     string // the puzzle's kind, the way of refreshing, or the notice
+	headStart bool
+	language  *language
+	present   uint32 // which fields are not empty
 }
 
 // maxPooled keeps the page of a large carried form out of the pool.
@@ -83,7 +84,9 @@ func (p *Pages) execute(which variant, v *values) ([]byte, error) {
 		data["Notice"], data["Title"], data["Message"] = which.style, text[which.style+titleSuffix], text[which.style]
 	}
 	script := which.page.name()
-	if which.page == puzzlePage {
+	if data["HeadStart"] = ""; which.headStart {
+		script, data["HeadStart"] = easyPow, p.assets.scripts.headStart.element
+	} else if which.page == puzzlePage {
 		script = which.style
 	}
 	data["Script"], data["ScriptHasStyle"] = "", false

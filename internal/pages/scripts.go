@@ -2,7 +2,6 @@ package pages
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
@@ -17,13 +16,17 @@ import (
 // trip, and one request of what a front server allows a visitor in a second.
 type recipe struct {
 	modules string // the first is the one that runs
-	wasm    string
+	wasm    string // the SIMD module, whose name starts with that of its puzzle
 }
+
+// easyPow is the script of a page with a head start. Its smaller module makes up for the page's size.
+const easyPow = "pow-easy"
 
 // recipes are by the name of the page, or of the puzzle on it.
 func recipes() map[string]recipe {
 	return map[string]recipe{
 		"pow":           {"puzzle.js page.js solve.js worker.js pow.js", "pow-simd.wasm"},
+		easyPow:         {"puzzle.js page.js solve.js worker.js pow.js", "pow-small.wasm"},
 		"equihash":      {"puzzle.js page.js solve.js worker.js equihash.js", "equihash-simd.wasm"},
 		"wait":          {"wait.js page.js", ""},
 		"custom":        {"custom.js page.js", ""},
@@ -37,16 +40,16 @@ func recipes() map[string]recipe {
 const joinedFolder = "joined/"
 
 // lateStates are the texts that a page shows only when something is amiss. The
-// scripts hold them in English, which keeps the page that floods ask for, with
-// its head, within the 4 KiB that net/http sends in one write.
+// scripts hold them in English, which keeps the page that floods ask for small.
 const lateStates = "downloaded lingering cookies framed moved stuck offline failed"
 
 // scripts is what the templates need to know of the joined scripts.
 type scripts struct {
-	joined   bool   // if not, a theme has replaced a module, and pages load them one by one
-	styled   bool   // they hold the stylesheet; no theme's template can have left them out
-	retry    string // the inline script that loads one again
-	retrySum string // its source expression in a Content-Security-Policy
+	joined bool // if not, a theme has replaced a module, and pages load them one by one
+	styled bool // they hold the stylesheet; no theme's template can have left them out
+
+	retry     inlineScript // loads one again
+	headStart inlineScript // solves an easy puzzle before one has come
 }
 
 // joinScripts adds the joined scripts to files.
@@ -55,13 +58,13 @@ func joinScripts(files map[string][]byte, ours fs.FS, theme *theme, english *lan
 	if err != nil {
 		return s, err
 	}
-	retry, err := fs.ReadFile(ours, "static/"+joinedFolder+"retry.js")
-	if err != nil {
+	if s.retry, err = readInline(ours, "retry.js", ""); err != nil {
 		return s, err
 	}
-	s.retry = string(shrink("retry.js", retry))
-	sum := sha256.Sum256([]byte(s.retry))
-	s.retrySum = "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+	wasm := base64.StdEncoding.EncodeToString(files["pow-small.wasm"])
+	if s.headStart, err = readInline(ours, "headstart.js", `const wasm="`+wasm+`";`); err != nil {
+		return s, err
+	}
 
 	// A script's stylesheet would resolve URLs against the page, and overrule
 	// whatever a theme's templates link.
@@ -88,8 +91,8 @@ func (r recipe) join(files map[string][]byte, start []byte, styled bool, texts m
 	if styled {
 		style = string(files["style.css"])
 	}
-	if r.wasm != "" {
-		wasm[r.wasm] = hex.EncodeToString(files[r.wasm]) // which compresses far better than base64
+	if kind, _, has := strings.Cut(r.wasm, "-"); has {
+		wasm[kind+"-simd.wasm"] = hex.EncodeToString(files[r.wasm]) // which compresses far better than base64
 	}
 	// Strings always encode. The page's charset applies, and that is UTF-8.
 	parts, _ := json.Marshal(map[string]any{"entry": names[0], "style": style, "wasm": wasm, "texts": texts})

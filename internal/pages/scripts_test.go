@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"net/http"
 	"regexp"
 	"strings"
 	"testing"
@@ -37,6 +38,53 @@ func TestAThemeDecidesWhatIsJoined(t *testing.T) {
 	} {
 		p := load(t, Options{Theme: folder(t, test.file, test.content)})
 		holds(t, render(p.Puzzle, get(), pow()).Body.String(), test.parts...)
+	}
+}
+
+func easy() Puzzle {
+	c := pow()
+	c.AnswerBy = ByCookie
+	return c
+}
+
+func TestOnlyAnEasyPuzzleThatMayReloadHasAHeadStart(t *testing.T) {
+	p := load(t, Options{})
+	holds(t, render(p.Puzzle, get(), easy()).Body.String(), "const wasm=", `/joined/pow-easy" defer`)
+	for name, change := range map[string]func(*Puzzle, *http.Request){
+		"harder":         func(c *Puzzle, _ *http.Request) { c.Difficulty = 21 },
+		"equihash":       func(c *Puzzle, _ *http.Request) { c.Kind = "equihash" },
+		"by route":       func(c *Puzzle, _ *http.Request) { c.AnswerBy = ByRoute },
+		"by both":        func(c *Puzzle, _ *http.Request) { c.AnswerBy = ByBoth },
+		"a long URL":     func(c *Puzzle, _ *http.Request) { c.Token = strings.Repeat("t", 1500) },
+		"a carried form": func(c *Puzzle, _ *http.Request) { c.Form = Form{Action: "/", Sealed: "x"} },
+		"a fallback":     func(_ *Puzzle, r *http.Request) { r.URL.Path = "/.powxy/fallback" },
+	} {
+		t.Run(name, func(t *testing.T) {
+			c, r := easy(), get()
+			change(&c, r)
+			holds(t, render(p.Puzzle, r, c).Body.String(), "!const wasm=", "! defer")
+		})
+	}
+	themed := load(t, Options{Theme: folder(t, "templates/layout.html", `{{define "footer"}}x{{end}}`)})
+	holds(t, render(themed.Puzzle, get(), easy()).Body.String(), "!const wasm=", "! defer")
+}
+
+func TestAHeadStartLessThanDoublesTheAnswer(t *testing.T) {
+	p := load(t, Options{})
+	size := func(c Puzzle) int {
+		w := render(p.Puzzle, get(), c)
+		w.Header().Write(w.Body)
+		return w.Body.Len()
+	}
+	if with, without := size(easy()), size(pow()); with <= without || with > 2*without {
+		t.Errorf("%d bytes with, and %d without", with, without)
+	}
+}
+
+func TestSqueezeLeavesStringsAndWordsApart(t *testing.T) {
+	const script, want = "const a = \"x ; y\" + `p  ${q}`;\nif (a) {\nreturn b - 1;\n}\n", "const a=\"x ; y\"+`p  ${q}`;if(a){return b-1;}"
+	if got := squeeze([]byte(script)); got != want {
+		t.Errorf("got %s", got)
 	}
 }
 

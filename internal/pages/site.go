@@ -21,7 +21,7 @@ func siteVariables(o Options, a *assets) (map[string]any, error) {
 	return map[string]any{
 		"Prefix": o.Prefix, "Static": static, "Logo": logo,
 		"Contact": contact, "ContactURL": contactURL, "Source": o.Source,
-		"Retry": template.HTML("<script>" + a.scripts.retry + "</script>"),
+		"Retry": a.scripts.retry.element,
 		// With scripts on, a noscript element's content is not parsed. With scripts
 		// off, and in a text browser, what stands between these two is a comment.
 		"IfScripting": template.HTML("<noscript><!--</noscript>"), "EndIfScripting": template.HTML("<noscript>--></noscript>"),

@@ -15,7 +15,7 @@ func sameAsExecuted(t *testing.T, p *Pages, page page, style, text, url string) 
 			v[f] = url
 		}
 	}
-	want, err := p.execute(variant{page, style, p.languages[0], v.present()}, &v)
+	want, err := p.execute(variant{page: page, style: style, language: p.languages[0], present: v.present()}, &v)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -92,7 +92,7 @@ func TestAnyThemeGetsWhatItsTemplateSays(t *testing.T) {
 			for _, pair := range awkwardValues() {
 				sameAsExecuted(t, p, puzzlePage, "pow", pair[0], pair[1])
 			}
-			if s := p.stencil(variant{puzzlePage, "pow", p.languages[0], 1<<fieldCount - 1}); (s != nil) != test.stencil {
+			if s := p.stencil(variant{page: puzzlePage, style: "pow", language: p.languages[0], present: 1<<fieldCount - 1}); (s != nil) != test.stencil {
 				t.Errorf("has a stencil: %v, want %v", s != nil, test.stencil)
 			}
 		})

@@ -24,7 +24,7 @@ func (p *Pages) tryAll() error {
 	for page := range pageCount {
 		for _, style := range styles[page] {
 			for _, present := range []uint32{full, usual, bare} {
-				if err := p.try(variant{page, style, p.languages[0], present}); err != nil {
+				if err := p.try(variant{page: page, style: style, language: p.languages[0], present: present}); err != nil {
 					return err
 				}
 			}

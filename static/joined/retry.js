@@ -4,8 +4,12 @@
 {
   /** @type {any} */
   const first = document.currentScript?.previousElementSibling;
+  const root = document.documentElement;
   let tries = 0;
-  const again = () => ++tries < 6 && setTimeout(() =>
-    first.after(Object.assign(document.createElement("script"), { src: first.src, onerror: again })), 600 * tries);
-  if (!("ran" in first.dataset)) again();
+  /** @param {Event} [failure] */
+  const again = first.onerror = (failure) => {
+    if (failure) root.hidden = false;
+    if (++tries < 6) setTimeout(() => root.dataset.ran || first.after(Object.assign(document.createElement("script"), { src: first.src, onerror: again })), 600 * tries);
+  };
+  if (!first.defer && !root.dataset.ran) again();
 }

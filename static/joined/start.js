@@ -40,11 +40,12 @@ function start() {
   load(given.parts.entry);
 }
 
-if (script) {
-  script.dataset.ran = "";
+if (!script) {
+  load("worker.js");
+} else if (!document.documentElement.dataset.ran) {
+  document.documentElement.dataset.ran = "yes";
   if (given.parts.style) addStyle();
+  document.documentElement.hidden = false;
   if (document.readyState === "loading") document.addEventListener("readystatechange", start, { once: true });
   else start();
-} else {
-  load("worker.js");
 }

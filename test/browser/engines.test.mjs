@@ -14,7 +14,7 @@ const vectors = (name) => JSON.parse(fs.readFileSync(path.join(root, "test/vecto
 const instantiate = (name) => new WebAssembly.Instance(new WebAssembly.Module(fs.readFileSync(path.join(root, "static", name)))).exports;
 
 describe("vectors", () => {
-  for (const [name, search] of Object.entries({ javascript, simd: instantiate("pow-simd.wasm").search, scalar: instantiate("pow-scalar.wasm").search })) {
+  for (const [name, search] of [["javascript", javascript], ...["simd", "small", "scalar"].map((build) => [build, instantiate(`pow-${build}.wasm`).search])]) {
     it(`pow in ${name} finds the first solution`, () => {
       for (const { identifier, difficulty, start, nonce } of vectors("pow.json").searches) {
         const bytes = Buffer.from(identifier, "base64");
@@ -78,7 +78,8 @@ for (const browser of /** @type {const} */ (["chromium", "firefox"])) {
   inBrowser(browser, (test) => {
     for (const [name, script, broken, engine] of cases) {
       test(`pow is solved with ${name}`, async (t, page) => {
-        const relay = await startRelay(t, await startSite(t, ["-difficulty", "14"]), {
+        // A page that cannot answer by cookie has no head start.
+        const relay = await startRelay(t, await startSite(t, ["-difficulty", "14", "-pass-by", "address"]), {
           request: ({ url = "" }, response) => broken?.test(url) && response.writeHead(404).end(),
         });
         await page.evaluateOnNewDocument(`${noteModule} ${script}`);

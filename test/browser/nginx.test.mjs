@@ -15,10 +15,17 @@ inBrowser("chromium", (test) => {
   for (const [name, line] of Object.entries(lines)) {
     for (const example of ["plain", "proxy.conf", "auth-request.conf"]) {
       const blocked = example === "plain" && name === "a ban on dot files";
-      test(`with ${name} in ${example}, ${blocked ? "the page says what failed" : "the visitor arrives"}`, async (t, page) => {
+      test(`with ${name} in ${example}, ${blocked ? "the page gets through or says what failed" : "the visitor arrives"}`, async (t, page) => {
         const forge = await startUpstream(t);
         const port = await startGoServer(t, "browser/nginx", [example, line, new URL(forge.url).host]);
         if (!port) return t.skip("nginx is not installed");
+        await visit(page, `https://forge.test:${port}/o/r`);
+        await arrived(page);
+        // Without its head start the page depends on the script.
+        await page.browserContext().deleteCookie(...(await page.browserContext().cookies()));
+        await page.evaluateOnNewDocument("delete window.WebAssembly");
+        await sleep(2000); // for the limit
+        await page.goto("about:blank");
         await visit(page, `https://forge.test:${port}/o/r`);
         if (!blocked) return arrived(page);
         await shown(page, "#unloaded");
@@ -37,6 +44,7 @@ inBrowser("chromium", (test) => {
         sleep(500).then(() => (open = true));
       },
     });
+    await page.evaluateOnNewDocument("delete window.WebAssembly"); // and so the head start
     await visit(page, relay.url("/page"));
     await arrived(page);
   });

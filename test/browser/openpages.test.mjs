@@ -1,8 +1,11 @@
 // A page that is open goes on working when its pass runs out, on real Gitea.
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { startGoServer } from "./goserver.mjs";
 import { startRelay } from "./relay.mjs";
 import { inBrowser, shown, startDaemon, until, visit } from "./rig.mjs";
+
+const LIFETIME_SECONDS = 3;
 
 /**
  * Starts Gitea behind the daemon, and a relay that notes refusals and says which address the visitor has.
@@ -39,6 +42,28 @@ inBrowser("chromium", (test) => {
     await shown(page, "#commits-table");
     assert.deepEqual(forge.state.refused, [start, "/o/r/commits/branch/main"]);
   });
+
+  for (const [how, flags] of Object.entries({ spent: ["-pass-requests", "1"], expired: ["-pass-lifetime", `${LIFETIME_SECONDS}s`] })) {
+    test(`a diff expands on a pass that is ${how}, and the next navigation is challenged`, async (t, page) => {
+      const forge = await startForge(t, flags);
+      if (!forge) return;
+      const [{ sha }] = await (await fetch(`${forge.direct}/api/v1/repos/o/r/commits?limit=1`)).json();
+      const start = `/o/r/commit/${sha}`;
+      await visit(page, forge.url(start));
+      await shown(page, ".code-expander-button");
+      await page.waitForNetworkIdle();
+      if (how === "expired") await sleep(1000 * (LIFETIME_SECONDS + 1));
+      const hasEarlierLine = () => page.evaluate(() => document.body.innerText.includes("value110"));
+      assert.ok(!(await hasEarlierLine()));
+      await page.click(".code-expander-button");
+      await until(hasEarlierLine, "the lines above the change");
+      assert.deepEqual(forge.state.refused, [start]);
+
+      await visit(page, forge.url("/o/r/commits/branch/main"));
+      await shown(page, "#commits-table");
+      assert.deepEqual(forge.state.refused, [start, "/o/r/commits/branch/main"]);
+    });
+  }
 
   test("a comment arrives although another tab has kept posting since the address changed", async (t, page) => {
     const forge = await startForge(t, []);

@@ -210,22 +210,22 @@ inBrowser("chromium", (test) => {
     assert.deepEqual([page.url(), site.requests.length], [site.url("/o/r?x=1"), 1]);
   });
 
-  test("the page and all that it loads are at most 20 kB on the wire, all from the site", async (t, page) => {
+  for (const bits of ["18", "21"]) test(`at ${bits} bits the page and all that it loads are at most 20 kB on the wire, all from the site`, async (t, page) => {
     const answer = barrier();
-    const site = await startSite(t, ["-difficulty", "18"]);
+    const site = await startSite(t, ["-difficulty", bits]);
     const relay = await startRelay(t, site, { request: ({ headers }) => headers.cookie && answer.opened });
     /** @type {string[]} */
     const trouble = [];
     page.on("request", (request) => void (/^(data:|(blob:)?http:\/\/forge\.test:)/.test(request.url()) || trouble.push(request.url())));
     page.on("console", (message) => void (/status of 403/.test(message.text()) || trouble.push(message.text())));
-    await visit(page, relay.url("/o/r/src/branch/main/README.md"));
+    await visit(page, relay.url("/o/r/src/branch/main/README.md#L1")); // with a fragment it needs its script
     await until(relay.answers, "the answer");
     const loaded = relay.seen.filter((r) => !r.answer && !r.url.startsWith("/.powxy/check"));
     await until(() => loaded.every((r) => r.bytes), "every response to end");
     const bytes = loaded.reduce((sum, r) => sum + r.bytes, 0);
     t.diagnostic(`${bytes} bytes in ${loaded.length} responses, with their heads`);
     assert.ok(bytes <= 20_000, JSON.stringify(loaded));
-    assert.ok(loaded.some((r) => r.url.endsWith("/joined/pow")));
+    assert.ok(loaded.some((r) => r.url.includes("/joined/pow")));
     answer.open();
     await arrived(page);
     assert.deepEqual(trouble, []);
