@@ -133,7 +133,7 @@ func simulate(t *testing.T, f *forge, instances int, o Options, run func(*world)
 			w.clients.Wait()
 			time.Sleep(5 * time.Minute)
 			for _, s := range w.sites {
-				if r, _ := s.report(); r.Pressed || r.Running != 0 || r.Waiting != 0 || s.ticking || s.lanes.running != [3][ranks]int{} {
+				if r, _ := s.report(); r.Pressed || r.Running != 0 || r.Waiting != 0 || s.ticking || s.lanes.running != (counts{}) {
 					t.Errorf("five minutes after the last request: %+v", r)
 				}
 			}

@@ -29,13 +29,24 @@ func shareOf(class Class) float64 {
 // lanes hold the strangers who wait, and the accounts of their shares.
 type lanes struct {
 	waiting []*Turn
-	running [Trusted + 1][ranks]int
-	silent  int // turns of heavy cohorts that have gone idle before their answer, and may well be at work
+	running counts
+	silent  counts // turns of heavy cohorts that have gone idle before their answer, and may well be at work
 
 	// A request draws on the balance of its own rank and of every lower one, and starts only
 	// while its own is positive. So a rank has the whole share, less what the higher ones use.
 	balances    [Trusted][ranks]float64
 	navigations float64
+}
+
+// counts are of turns, by class and rank.
+type counts [Trusted + 1][ranks]int
+
+// strangers returns the count of ranks from up to, but not including, to.
+func (c *counts) strangers(from, to rank) (n int) {
+	for r := from; r < to; r++ {
+		n += c[Unpaid][r] + c[Paid][r]
+	}
+	return n
 }
 
 func newLanes() lanes { return lanes{navigations: navigationBurst} }
@@ -73,12 +84,7 @@ func (l *lanes) draw(t *Turn, work float64) {
 	}
 }
 
-func (l *lanes) strangersRunning() (n int) {
-	for rank := range ranks {
-		n += l.running[Unpaid][rank] + l.running[Paid][rank]
-	}
-	return n
-}
+func (l *lanes) strangersRunning() int { return l.running.strangers(0, ranks) }
 
 // mayStart reports whether a stranger's request has both a place and a share.
 func (s *Site) mayStart(t *Turn) bool {
@@ -99,11 +105,13 @@ func (s *Site) mayStart(t *Turn) bool {
 		return false
 	case t.rank.isHeavy():
 		// They leave a place free for others, but are never shut out by Git.
-		ahead := l.silent + l.running[Unpaid][1] + l.running[Paid][1]
+		ahead, silent := l.running.strangers(t.rank, light), l.silent.strangers(0, light)
 		if t.rank == 0 {
-			ahead += l.running[Unpaid][0] + l.running[Paid][0]
+			ahead += silent
+		} else {
+			ahead += l.silent[t.class][t.rank] // a program that retries cannot outwait a very slow page
 		}
-		return ahead == 0 || float64(s.meter.running+l.silent+2) <= capacity+0.25
+		return ahead == 0 || float64(s.meter.running+silent+2) <= capacity+0.25
 	}
 	// On a full forge a light cohort has few places, so that it keeps no other waiting.
 	hasPlace := (t.cohort == nil || float64(t.cohort.running) < capacity/2) && float64(l.running[t.class][t.rank]) < capacity+1
@@ -132,15 +140,12 @@ func (s *Site) demote() {
 			t.rank = rankOf(true, t.group.history)
 		}
 	}
-	if l.silent = 0; !s.pressure.pressed {
+	if l.silent = (counts{}); !s.pressure.pressed {
 		return
 	}
 	for _, t := range s.meter.turns {
 		if t.cohort == nil || !t.cohort.heavy || t.pollFor > 0 {
 			continue
-		}
-		if t.idle && t.waiting && !t.answered && t.charged < mostWork {
-			l.silent++
 		}
 		if !t.rationed {
 			// So far it may have been charged for its whole wait, with no capacity known.
@@ -149,6 +154,9 @@ func (s *Site) demote() {
 		s.count(t, -1)
 		t.rank, t.rationed = rankOf(true, t.group.history), true
 		s.count(t, 1)
+		if t.idle && t.waiting && !t.answered && t.charged < mostWork {
+			l.silent[t.class][t.rank]++
+		}
 	}
 }
 

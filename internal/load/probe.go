@@ -103,7 +103,7 @@ func (s *Site) steerRise(now float64) {
 	case p.on:
 		p.on, p.burst, p.due = false, 0, s.nextRise(now)
 	case now < p.due:
-	case known || len(s.lanes.waiting) == 0 || s.lanes.silent > 0 && s.capacity() < riseBy:
+	case known || len(s.lanes.waiting) == 0 || s.lanes.silent != (counts{}) && s.capacity() < riseBy:
 		p.due = s.nextRise(now)
 	default:
 		*p = probe{on: true, places: riseBy * s.capacity(), burst: riseBy * s.capacity(), began: now}

@@ -173,6 +173,13 @@ func TestAHeavyCohortsVerySlowPagesRunOneAtATime(t *testing.T) {
 					w.clients.Go(func() { compare(1001 + id) })
 					time.Sleep(250*time.Millisecond + 1)
 				}
+				retried := w.request(2000, Unpaid, "curl", "/v1.tar.gz")
+				w.sites[0].returns.refused(w.sites[0].returns.hash(retried.Client.Network, "forge.test", "/v1.tar.gz"))
+				time.Sleep(RetryAfter)
+				asked := time.Now()
+				if _, served := w.fetch(w.sites[0], retried, 0.1); !served || time.Since(asked) > 200*time.Millisecond {
+					t.Errorf("a program that retried was served %t after %v", served, time.Since(asked))
+				}
 				if r := w.report(); !r.Pressed || started.Load() == 0 {
 					t.Errorf("%d have started; %+v", started.Load(), r)
 				}
