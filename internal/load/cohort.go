@@ -10,8 +10,8 @@ const (
 	// A swarm's later members are newcomers too, so the demand of those is judged sooner.
 	demandLasts, newDemandLasts = 10, 5
 
-	maxCohorts  = 2048
-	maxAgent    = 200
+	maxCohorts = 2048
+	maxAgent   = 200
 
 	// A cohort is heavy past this many of its class's shares: sooner if it is a crowd.
 	heavyCrowd, heavyAlone = 0.8, 1.6
@@ -124,11 +124,12 @@ func (cs *cohorts) enlist(key cohortKey, agent string) *cohort {
 
 // ask adds work to the demand of c, which may be nil.
 func (cs *cohorts) ask(g group, c *cohort, work float64) {
-	demand, over := &cs.groups[g.pool()].unlisted, g.pool().memory()
 	if c != nil {
-		demand, over = &c.demand, g.memory()
+		c.demand = max(c.demand+work/g.memory(), 0)
+		return
 	}
-	*demand = max(*demand+work/over, 0)
+	state := cs.groups[g.pool()]
+	state.unlisted = max(state.unlisted+work/g.pool().memory(), 0)
 }
 
 // ownBar returns the demand past which a cohort is heavy whatever the others ask.

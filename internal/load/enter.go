@@ -26,36 +26,54 @@ const (
 	newFor    = 2 * time.Minute
 )
 
-// place returns the cohort that a stranger's request belongs to.
-func (s *Site) place(r Request, now float64) (key cohortKey, url uint64) {
-	c, at := r.Client, s.timeOf(now)
-	agent := c.HTTP.UserAgent()
-	key = cohortKey{group{class: r.Class}, maphash.String(s.returns.seed, agent)}
-	if r.Class == Unpaid {
-		url = s.returns.hash(c.Network, c.Host, c.Target.URI)
-		key.group.history = s.returns.history(url, at)
-		return key, url
+// A stranger is what a request is known by. That is worked out before the site is locked.
+type stranger struct {
+	agent              string
+	agentHash, network uint64
+	visit              uint64 // its network's hash with the URL, or if it has paid with the agent
+}
+
+func (s *Site) identify(r Request) (who stranger) {
+	if r.Class == Trusted {
+		return who
 	}
-	who := s.returns.client(c)
-	first, pressed := s.returns.firstSeen(who, r.Since, at), at
+	c := r.Client
+	who = stranger{agent: c.HTTP.UserAgent(), network: s.returns.hash(c.Network, "", "")}
+	who.agentHash = maphash.String(s.returns.seed, who.agent)
+	if r.Class == Unpaid {
+		who.visit = s.returns.hash(c.Network, c.Host, c.Target.URI)
+	} else {
+		who.visit = s.returns.client(c.Network, who.agent)
+	}
+	return who
+}
+
+// place returns the cohort that a stranger's request belongs to.
+func (s *Site) place(r Request, who stranger, now float64) cohortKey {
+	key, at := cohortKey{group{class: r.Class}, who.agentHash}, s.timeOf(now)
+	if r.Class == Unpaid {
+		key.group.history = s.returns.history(who.visit, at)
+		return key
+	}
+	first, pressed := s.returns.firstSeen(who.visit, r.Since, at), at
 	if s.pressure.pressed {
 		pressed = s.timeOf(s.pressure.since)
 	}
 	switch {
 	case pressed.Sub(first) > headStart:
 		key.group.history = returned
-	case at.Sub(first) < newFor && s.returns.firstChallenged(who, first, at).Sub(pressed) > headStart/2:
+	case at.Sub(first) < newFor && s.returns.firstChallenged(who.visit, first, at).Sub(pressed) > headStart/2:
 		key.group.history = newcomer
 	}
-	return key, 0
+	return key
 }
 
 // ask counts a stranger's request towards its cohort's demand.
-func (s *Site) ask(r Request, key cohortKey, work, now float64) *cohort {
-	c, network := s.cohorts.enlist(key, r.Client.HTTP.UserAgent()), s.returns.hash(r.Client.Network, "", "")
+func (s *Site) ask(who stranger, key cohortKey, work, now float64) *cohort {
+	c := s.cohorts.enlist(key, who.agent)
 	s.cohorts.ask(key.group, c, work)
 	if c != nil {
-		c.networks.see(network, now)
+		c.networks.see(who.network, now)
 	}
 	return c
 }
@@ -64,6 +82,7 @@ func (s *Site) ask(r Request, key cohortKey, work, now float64) *cohort {
 // navigations have had their share and its cohort is a heavy crowd, or it would have to
 // wait with the heavy ones. A client that comes again after RetryAfter is not.
 func (s *Site) Challenges(r Request) bool {
+	who := s.identify(r)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.holdsBack() {
@@ -71,7 +90,7 @@ func (s *Site) Challenges(r Request) bool {
 	}
 	now := s.now()
 	s.wake(now)
-	key, url := s.place(r, now)
+	key := s.place(r, who, now)
 	c, estimate := s.cohorts.table[key], s.estimate(r)
 	switch {
 	case key.group.history == returned:
@@ -85,19 +104,19 @@ func (s *Site) Challenges(r Request) bool {
 		// It adds only enough demand to keep its cohort so, since it costs its sender nothing.
 		estimate = min(estimate, max(0, 2*navigationShare-c.demand)*demandLasts)
 	case s.pressure.pressed && s.lanes.balances[Unpaid][0] <= 0 && s.cohorts.isHeavy(key.group, c, estimate, now):
-		s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)
+		s.pressure.networks.see(who.network, now)
 		s.pressure.refused(now)
 	default:
 		return false
 	}
-	s.ask(r, key, estimate, now)
-	s.returns.refused(url)
+	s.ask(who, key, estimate, now)
+	s.returns.refused(who.visit)
 	return true
 }
 
 // Challenged notes that a client has been shown a challenge.
 func (s *Site) Challenged(r *client.Request) {
-	s.returns.challenged(s.returns.client(r), time.Now())
+	s.returns.challenged(s.returns.client(r.Network, r.HTTP.UserAgent()), time.Now())
 }
 
 // Enter waits until it is the request's turn, which the caller has to end. The
@@ -138,6 +157,7 @@ func (s *Site) Enter(r Request) (*Turn, error) {
 
 func (s *Site) arrive(r Request) *Turn {
 	t := &Turn{site: s, class: r.Class, rule: r.Rule, path: s.returns.hash(netip.Prefix{}, r.Client.Host, r.Client.Target.Path)}
+	who := s.identify(r)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.now()
@@ -150,16 +170,16 @@ func (s *Site) arrive(r Request) *Turn {
 		return t
 	}
 
-	key, url := s.place(r, now)
+	key := s.place(r, who, now)
 	heavy := s.cohorts.isHeavy(key.group, s.cohorts.table[key], t.estimate, now)
-	t.url, t.group, t.rank, t.cohort = url, key.group, rankOf(heavy, key.group.history), s.ask(r, key, t.estimate, now)
+	t.url, t.group, t.rank, t.cohort = who.visit, key.group, rankOf(heavy, key.group.history), s.ask(who, key, t.estimate, now)
 	t.asked, t.ofCrowd = t.estimate, t.cohort != nil && t.cohort.networks.isCrowd(now)
 	t.spared = r.Navigation && s.lanes.navigations > 0
 	s.pressure.arrived = true
 	if heavy && r.Class == Paid {
 		s.price.asked = now
 	}
-	s.pressure.networks.see(s.returns.hash(r.Client.Network, "", ""), now)
+	s.pressure.networks.see(who.network, now)
 
 	l := &s.lanes
 	if s.mayStart(t) && !slices.ContainsFunc(l.waiting, s.mayStart) || len(l.waiting) >= maxWaiting && !s.pressure.pressed {

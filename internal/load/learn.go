@@ -51,7 +51,7 @@ func (s *Site) enrol(t *Turn, now float64) {
 	}
 	x := &sample{
 		turn: t, window: l.windows[0], crowd: float64(s.meter.running), ordered: bursting || s.probe.on || s.pressure.pressed, inBurst: bursting,
-		after: l.answers, began: now, work: s.meter.works,
+		after: l.answers, began: now, work: s.meter.works(),
 	}
 	if x.inBurst {
 		x.crowd = s.probe.burst // the first find the upstream empty, and only all together show its speed
@@ -71,8 +71,8 @@ func (s *Site) observe(t *Turn, now float64) {
 		s.pressure.count(t, t.used.wait)
 	}
 	if x := t.sample; x != nil && !t.wasIdle && t.used.wait > 0 {
-		for i, before := range x.work {
-			x.work[i] = (s.meter.works[i] - before) * t.used.wait / (now - x.began) // less what the client took
+		for i, after := range s.meter.works() {
+			x.work[i] = (after - x.work[i]) * t.used.wait / (now - x.began) // less what the client took
 		}
 		x.telling = true
 	}

@@ -33,8 +33,9 @@ type meter struct {
 	// share is the time that one request would have had the upstream to itself,
 	// had it always been running: the integral of 1/running.
 	share, at float64
-	// works is the work that it would have had done, under each of the candidates for the capacity.
-	works, candidates works
+	// spells are the time and that share, by the least candidate for the capacity that would have had room for all.
+	spells     [candidates + 1]usage
+	candidates works
 
 	typical mean               // wait of a request, contention included
 	longest float64            // of the recent silences that ended in an answer
@@ -52,23 +53,39 @@ func newMeter() meter {
 
 func (m *meter) advance(now float64) {
 	if now > m.at {
-		share := (now - m.at) / float64(max(m.running, 1))
-		for i, capacity := range m.candidates {
-			m.works[i] += min(now-m.at, capacity*share)
-		}
+		crowd := float64(max(m.running, 1))
+		level, _ := slices.BinarySearch(m.candidates[:], crowd)
+		share, spell := (now-m.at)/crowd, &m.spells[level]
+		*spell = usage{spell.wait + now - m.at, spell.share + share}
 		m.share += share
 		m.at = now
 	}
 }
 
+// works returns the work that a request would have had done, had it always been running, under each of the candidates.
+func (m *meter) works() (w works) {
+	var unhindered, shared float64
+	for i, capacity := range slices.Backward(m.candidates[:]) {
+		shared += m.spells[i+1].share
+		w[i] = capacity * shared
+	}
+	for i := range w {
+		unhindered += m.spells[i].wait
+		w[i] += unhindered
+	}
+	return w
+}
+
 func (m *meter) rule(name string) *mean {
-	if m.rules[name] == nil {
+	work := m.rules[name]
+	if work == nil {
 		if len(m.rules) >= maxRules { // reloads add up
 			clear(m.rules)
 		}
-		m.rules[name] = &mean{value: usualWork}
+		work = &mean{value: usualWork}
+		m.rules[name] = work
 	}
-	return m.rules[name]
+	return work
 }
 
 // estimate returns the work that a request is likely to take.

@@ -65,10 +65,11 @@ func (s *Site) IsPriced() bool { return s.priced.Load() }
 
 // Price returns the terms for a Paid request, or one that is about to be.
 func (s *Site) Price(r Request) Price {
+	who := s.identify(r)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.now()
-	key, _ := s.place(r, now)
+	key := s.place(r, who, now)
 	estimate := s.estimate(r)
 	if !s.cohorts.isHeavy(key.group, s.cohorts.table[key], estimate, now) {
 		return Price{}

@@ -5,8 +5,6 @@ import (
 	"net/netip"
 	"sync/atomic"
 	"time"
-
-	"powxy/internal/client"
 )
 
 const (
@@ -64,7 +62,9 @@ func (r *returns) hash(network netip.Prefix, a, b string) uint64 {
 	}{network.Addr().As16(), a, b})
 }
 
-func (r *returns) client(c *client.Request) uint64 { return r.hash(c.Network, "", c.HTTP.UserAgent()) }
+func (r *returns) client(network netip.Prefix, agent string) uint64 {
+	return r.hash(network, "", agent)
+}
 
 func (r *returns) challenged(client uint64, now time.Time) { r.refusals.setFirst(client, now) }
 
