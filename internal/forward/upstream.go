@@ -2,7 +2,7 @@
 // and changes as little as a proxy can: path, query, Host and both bodies
 // arrive as they were sent, streamed in both directions at once.
 //
-// It may import listen, client and textfile.
+// It may import listen/gather, client and textfile.
 package forward
 
 import (

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"powxy/internal/listen/gather"
 )
 
 // The policies leave out form-action, with which browsers would also block the
@@ -40,9 +42,12 @@ func newHeaders(s scripts) headers {
 	}
 }
 
+// smallBody leaves room for a head in the 4 KiB that net/http sends in one write.
+const smallBody = 3400
+
 // send writes a response that was made for one client. net/http copies and
 // sorts the headers of each, so what can be a meta tag is in layout.html.
-func (s *headers) send(w http.ResponseWriter, status int, contentType, policy []string, body []byte) {
+func (s *headers) send(w http.ResponseWriter, r *http.Request, status int, contentType, policy []string, body []byte) {
 	h := w.Header()
 	h["Content-Type"] = contentType
 	h["Content-Length"] = []string{strconv.Itoa(len(body))}
@@ -50,5 +55,9 @@ func (s *headers) send(w http.ResponseWriter, status int, contentType, policy []
 	h["Content-Security-Policy"] = policy
 	h["X-Content-Type-Options"] = s.noSniff
 	w.WriteHeader(status)
-	w.Write(body)
+	if out := gather.For(r); out != nil && len(body) > smallBody {
+		out.Send(w, body)
+	} else {
+		w.Write(body)
+	}
 }

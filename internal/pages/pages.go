@@ -2,7 +2,7 @@
 // pages, the notices, and the scripts and styles they load. It reads the
 // operator's theme and picks the visitor's language.
 //
-// It may import client and textfile.
+// It may import listen/gather, client and textfile.
 package pages
 
 import (
@@ -116,7 +116,7 @@ func (p *Pages) Widget(w http.ResponseWriter, r *http.Request, f Frame, c Widget
 // text for anything else.
 func (p *Pages) Notice(w http.ResponseWriter, r *http.Request, f Frame, n Notice) {
 	if !client.IsNavigation(r.Header) {
-		p.headers.send(w, f.Status, p.headers.text, p.headers.inertPolicy, p.languages[0].plain[n])
+		p.headers.send(w, r, f.Status, p.headers.text, p.headers.inertPolicy, p.languages[0].plain[n])
 		return
 	}
 	if n == Cookies && r.Header.Get("Sec-Fetch-Dest") == "iframe" {

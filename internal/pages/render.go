@@ -37,11 +37,11 @@ func (p *Pages) write(w http.ResponseWriter, r *http.Request, status int, policy
 		var err error
 		if body, err = p.execute(which, v); err != nil {
 			message := "This site's theme could not make the page: " + err.Error() + "\n"
-			p.headers.send(w, http.StatusInternalServerError, p.headers.text, p.headers.inertPolicy, []byte(message))
+			p.headers.send(w, r, http.StatusInternalServerError, p.headers.text, p.headers.inertPolicy, []byte(message))
 			return
 		}
 	}
-	p.headers.send(w, status, p.headers.html, policy, body)
+	p.headers.send(w, r, status, p.headers.html, policy, body)
 	if cap(body) <= maxPooled {
 		*buffer = body
 		p.buffers.Put(buffer)

@@ -89,8 +89,7 @@ func TestSqueezeLeavesStringsAndWordsApart(t *testing.T) {
 }
 
 func TestAnEnglishPuzzleFitsOneWriteWithItsHead(t *testing.T) {
-	const head, oneWrite = 700, 4096
-	if size := render(load(t, Options{}).Puzzle, get(), pow()).Body.Len(); size+head > oneWrite {
+	if size := render(load(t, Options{}).Puzzle, get(), pow()).Body.Len(); size > smallBody {
 		t.Errorf("the page has %d bytes", size)
 	}
 }

@@ -25,13 +25,13 @@ func mayImport() map[string]string {
 		"listen":             "textfile",
 		"client":             "",
 		"client/forwardauth": "pages",
-		"pages":              "client textfile",
+		"pages":              "listen/gather client textfile",
 		"policy":             "client challenge cache textfile",
 		"pass":               "client store textfile",
 		"challenge":          "client pass pages store cache textfile",
 		"load":               "client store textfile",
 		"admit":              "client policy pass challenge load store",
-		"forward":            "listen client textfile",
+		"forward":            "listen/gather client textfile",
 		"captcha":            "challenge client load pages pass store textfile",
 		"monitor":            steps + "store",
 		"config":             steps + "listen pages captcha store monitor textfile cache",
@@ -59,8 +59,8 @@ func TestImportsRunOneWay(t *testing.T) {
 		}
 		for _, spec := range file.Imports {
 			imported, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), "powxy/")
-			other, _, _ := strings.Cut(strings.TrimPrefix(imported, "internal/"), "/")
-			if ours && other != subject && !slices.Contains(strings.Fields(allowed), other) {
+			covers := func(name string) bool { return strings.HasPrefix(imported+"/", "internal/"+name+"/") }
+			if ours && !covers(subject) && !slices.ContainsFunc(strings.Fields(allowed), covers) {
 				t.Errorf("%s imports %s", path, imported)
 			}
 		}
