@@ -7,7 +7,7 @@ try {
   /** @type {any} */
   const doc = document;
   const data = doc.querySelector("main").dataset;
-  const script = doc.scripts[0];
+  const script = doc.querySelector("[blocking]");
   // The joined script brings the style. If a reload drops it, Chromium would wait for it for ever.
   doc.documentElement.hidden = true;
   script.blocking = "";
@@ -25,7 +25,7 @@ try {
     if (i >= 0) data.answer = btoa("\0".repeat(16) + String.fromCharCode(255, 255, 255, 255, n >> 16, n >> 8 & 255, n & 255));
   }
 
-  const name = "powxy-answer=", cookie = `${name}${doc.forms[0].token.value}.${data.answer}`;
+  const name = "powxy-answer=", cookie = `${name}${doc.forms.answer.token.value}.${data.answer}`;
   const chained = Date.now() - performance.now() <= JSON.parse(sessionStorage.powxy ?? "0").until;
   if (data.answer && !chained && top === self && !location.hash && !doc.cookie.includes(name)) {
     doc.cookie = `${cookie}; Path=/; Max-Age=300; SameSite=Lax`;
