@@ -3,7 +3,7 @@
 // a carried form, and without ever going round in circles.
 
 /** @typedef {"pass" | "none" | "moved" | "expired"} Standing what the daemon says of this page's token */
-/** @typedef {{rounds: number, reason: string, until: number}} Trail */
+/** @typedef {{rounds: number, reason: string, until: number}} Trail joined/headstart.js writes one too, for the first round and with no reason */
 
 // Stacked challenges and redirects make a few pages in a row legitimate.
 const MAX_ROUNDS = 5;

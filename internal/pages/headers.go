@@ -36,7 +36,7 @@ func newHeaders(s scripts) headers {
 		noStore:         []string{"no-store"},
 		noSniff:         []string{"nosniff"},
 		pagePolicy:      []string{page + workers},
-		headStartPolicy: []string{page + " " + s.headStart.source + workers},
+		headStartPolicy: []string{basePolicy + scriptPolicy + " " + s.headStart.source + workers},
 		customPolicy:    []string{page + " blob:"},
 		inertPolicy:     []string{inertPolicy},
 	}

@@ -9,18 +9,23 @@ import (
 	"strings"
 )
 
-// An inlineScript is one of the files in static/joined that go into a page itself.
+// An inlineScript is made of files in static/joined, and goes into a page itself.
 type inlineScript struct {
 	element template.HTML
 	source  string // its expression in a Content-Security-Policy
 }
 
-// readInline returns the script of that name, after preamble.
-func readInline(ours fs.FS, name, preamble string) (inlineScript, error) {
-	data, err := fs.ReadFile(ours, "static/"+joinedFolder+name)
-	text := preamble + squeeze(shrink(name, data))
+// readInline returns one script of the named files, after text.
+func readInline(ours fs.FS, text string, names ...string) (inlineScript, error) {
+	for _, name := range names {
+		data, err := fs.ReadFile(ours, "static/"+joinedFolder+name)
+		if err != nil {
+			return inlineScript{}, err
+		}
+		text += squeeze(shrink(name, data))
+	}
 	sum := sha256.Sum256([]byte(text))
-	return inlineScript{template.HTML("<script>" + text + "</script>"), "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"}, err
+	return inlineScript{template.HTML("<script>" + text + "</script>"), "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"}, nil
 }
 
 // squeeze removes the white space that borders on punctuation, outside strings. The

@@ -49,7 +49,7 @@ type scripts struct {
 	styled bool // they hold the stylesheet; no theme's template can have left them out
 
 	retry     inlineScript // loads one again
-	headStart inlineScript // solves an easy puzzle before one has come
+	headStart inlineScript // does that too, and solves an easy puzzle before one has come
 }
 
 // joinScripts adds the joined scripts to files.
@@ -58,11 +58,11 @@ func joinScripts(files map[string][]byte, ours fs.FS, theme *theme, english *lan
 	if err != nil {
 		return s, err
 	}
-	if s.retry, err = readInline(ours, "retry.js", ""); err != nil {
+	if s.retry, err = readInline(ours, "", "retry.js"); err != nil {
 		return s, err
 	}
 	wasm := base64.StdEncoding.EncodeToString(files["pow-small.wasm"])
-	if s.headStart, err = readInline(ours, "headstart.js", `const wasm="`+wasm+`";`); err != nil {
+	if s.headStart, err = readInline(ours, `const wasm="`+wasm+`";`, "retry.js", "headstart.js"); err != nil {
 		return s, err
 	}
 

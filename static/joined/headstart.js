@@ -5,39 +5,38 @@
 /* global wasm -- the daemon writes this name before this file */
 try {
   /** @type {any} */
-  const doc = document;
-  const data = doc.querySelector("main").dataset;
-  const script = doc.querySelector("[blocking]");
+  const doc = document, data = doc.querySelector("main").dataset, tag = doc.querySelector("[blocking]");
   // The joined script brings the style. If a reload drops it, Chromium would wait for it for ever.
   doc.documentElement.hidden = true;
-  script.blocking = "";
+  tag.blocking = "";
 
-  /** @param {string} text */
+  /** @type {(text: string) => Uint8Array<ArrayBuffer>} */
   const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
   /** @type {any} */
   // @ts-expect-error -- see the top
-  const { search } = new WebAssembly.Instance(new WebAssembly.Module(bytes(wasm))).exports;
-  const view = new DataView(bytes(data.identifier).buffer);
-  const words = [0, 4, 8, 12, 16, 20, 24, 28].map((i) => view.getInt32(i));
-  // The nonce's high word is all ones, where solve.js never gets to.
-  for (let low = 0, end = performance.now() + 120; !data.answer && performance.now() < end; low += 4096) {
-    const i = search(...words, -1, low, 4096, data.difficulty), n = low + i;
-    if (i >= 0) data.answer = btoa("\0".repeat(16) + String.fromCharCode(255, 255, 255, 255, n >> 16, n >> 8 & 255, n & 255));
+  const { search } = new WebAssembly.Instance(new WebAssembly.Module(bytes(wasm))).exports,
+    id = new DataView(bytes(data.identifier).buffer),
+    words = [0, 4, 8, 12, 16, 20, 24, 28].map((i) => id.getInt32(i));
+  // It counts from where solve.js, which starts at 0, hardly ever gets to.
+  for (let n = 1 << 23, end = performance.now() + 120; !data.answer && performance.now() < end; n += 4096) {
+    const i = search(...words, 0, n, 4096, data.difficulty), x = n + i;
+    if (i >= 0) data.answer = btoa("\0".repeat(20) + String.fromCharCode(x >> 16, x >> 8 & 255, x & 255));
   }
 
-  const name = "powxy-answer=", cookie = `${name}${doc.forms.answer.token.value}.${data.answer}`;
-  const chained = Date.now() - performance.now() <= JSON.parse(sessionStorage.powxy ?? "0").until;
-  if (data.answer && !chained && top === self && !location.hash && !doc.cookie.includes(name)) {
-    doc.cookie = `${cookie}; Path=/; Max-Age=300; SameSite=Lax`;
-    if (doc.cookie.includes(cookie)) {
+  const name = "powxy-answer=", pair = name + doc.forms.answer.token.value + "." + data.answer;
+  // The last test is that of readTrail in page.js: no challenge has led straight here.
+  if (data.answer && top === self && !location.hash && !doc.cookie.includes(name) &&
+    !(Date.now() - performance.now() <= JSON.parse(sessionStorage.powxy ?? "0").until)) {
+    doc.cookie = pair + ";Path=/;Max-Age=300;SameSite=Lax";
+    if (doc.cookie.includes(pair)) {
       /** @param {number} ms */
-      const trail = (ms) => (sessionStorage.powxy = `{"rounds":1,"reason":"stuck","until":${Date.now() + ms}}`);
+      const trail = (ms) => sessionStorage.powxy = `{"rounds":1,"until":${Date.now() + ms}}`;
       trail(1000);
       onpagehide = () => (trail(0), new BroadcastChannel("powxy").postMessage(0));
       location.reload();
-      data.sent = cookie;
+      data.sent = pair;
       // Reloading drops the joined script, which has to speak up if this page stays.
-      script.onerror();
+      tag.onerror();
     }
   }
 } catch {

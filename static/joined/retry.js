@@ -1,15 +1,15 @@
-// Follows the joined script, inline, and asks for it again if it has not run:
+// Comes after the joined script, inline, and asks for it again if it has not run:
 // a front server that limits requests lets it through a moment later. Every
 // challenge page holds this text, so it is short.
 {
+  const doc = document, root = doc.documentElement;
   /** @type {any} */
-  const first = document.currentScript?.previousElementSibling;
-  const root = document.documentElement;
-  let tries = 0;
-  /** @param {Event} [failure] */
-  const again = first.onerror = (failure) => {
-    if (failure) root.hidden = false;
-    if (++tries < 6) setTimeout(() => root.dataset.ran || first.after(Object.assign(document.createElement("script"), { src: first.src, onerror: again })), 600 * tries);
+  const tag = doc.querySelector("script[src*=joined]");
+  let n = 0;
+  /** @param {Event} [error] */
+  const again = tag.onerror = (error) => {
+    if (error) root.hidden = false;
+    if (++n < 6) setTimeout(() => root.dataset.ran || tag.after(Object.assign(doc.createElement("script"), { src: tag.src, onerror: again })), 600 * n);
   };
-  if (!first.defer && !root.dataset.ran) again();
+  if (!tag.defer && !root.dataset.ran) again();
 }
