@@ -1,10 +1,12 @@
 package forges_test
 
 import (
+	"fmt"
 	"net/http"
 	"path/filepath"
-	"powxy/test/rig"
 	"testing"
+
+	"powxy/test/rig"
 )
 
 func TestGiteaServesMachinesAndNoPageInDisguise(t *testing.T) {
@@ -12,13 +14,14 @@ func TestGiteaServesMachinesAndNoPageInDisguise(t *testing.T) {
 	head := rig.NewGit(t).NewRepo(source, 5)
 	gitea.NewUser("o")
 	gitea.NewRepo("o", "r", source)
-	gitea.API("POST", "/repos/o/r/releases", `{"tag_name":"sub/v2","target_commitish":"main","name":"Second release"}`)
+	// Gitea numbers a pushed tag as a release too, whenever it gets round to it.
+	release := gitea.API("POST", "/repos/o/r/releases", `{"tag_name":"sub/v2","target_commitish":"main","name":"Second release"}`)
 	gitea.API("POST", "/repos/o/r/issues", `{"title":"An issue"}`)
 	upload := func(path string) string {
 		const form = "--b\r\nContent-Disposition: form-data; name=attachment; filename=a.txt\r\n\r\nattached\r\n--b--\r\n"
 		return gitea.API("POST", "/repos/o/r"+path, form, "Content-Type: multipart/form-data; boundary=b")["uuid"].(string)
 	}
-	attachment, asset := upload("/issues/1/assets"), upload("/releases/1/assets")
+	attachment, asset := upload("/issues/1/assets"), upload(fmt.Sprintf("/releases/%v/assets", release["id"]))
 	daemon := rig.Start(t, "-upstream", gitea.URL, "-preset", "gitea")
 	machine := daemon.Client()
 
