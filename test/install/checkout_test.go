@@ -58,8 +58,11 @@ func wantMainJob(t *testing.T, binary string, daemon *rig.Daemon) {
 			t.Errorf("%s is empty", link[1])
 		}
 	}
-	if module := rig.ReadFile(t, filepath.Join(rig.Root(t), "static/pow-simd.wasm")); !strings.Contains(assets, hex.EncodeToString([]byte(module))) {
-		t.Errorf("no script of the page carries the WebAssembly module:\n%s", page)
+	// The default puzzle has the small module, and a harder one the other.
+	for name, scripts := range map[string]string{"pow-small.wasm": assets, "pow-simd.wasm": client.Want(200, "/.powxy/static/any/joined/pow").Text} {
+		if module := rig.ReadFile(t, filepath.Join(rig.Root(t), "static", name)); !strings.Contains(scripts, hex.EncodeToString([]byte(module))) {
+			t.Errorf("no script carries %s; the page is:\n%s", name, page)
+		}
 	}
 
 	client.SetCookie(strings.TrimSpace(rig.Output(t, exec.Command(binary, "solve", "-user-agent", "test", daemon.URL+"/o/r/commits"))))
