@@ -129,7 +129,7 @@ func (cs *cohorts) ask(g group, c *cohort, work float64) {
 		return
 	}
 	state := cs.groups[g.pool()]
-	state.unlisted = max(state.unlisted+work/g.pool().memory(), 0)
+	state.unlisted = max(state.unlisted+work/demandLasts, 0)
 }
 
 // ownBar returns the demand past which a cohort is heavy whatever the others ask.
@@ -173,7 +173,7 @@ func (cs *cohorts) weigh(capacity, now, elapsed float64) {
 		all = append(all, c.demand)
 	}
 	for g, state := range cs.groups {
-		state.unlisted *= decay(elapsed, g.memory())
+		state.unlisted *= decay(elapsed, demandLasts)
 		room := lightTogether*shareOf(g.class)*capacity - state.unlisted
 		state.bar = max(fairLevel(demands[g], room), 1e-4)
 	}
