@@ -43,6 +43,6 @@ const (
 // hasHeadStart reports whether the page of c, shown at path, solves it and reloads
 // by itself. That saves a round trip, and makes the page nearly twice as large.
 func (p *Pages) hasHeadStart(c Puzzle, path string) bool {
-	return p.assets.scripts.styled && c.Kind == "pow" && c.Difficulty <= headStartBits && len(c.Token) <= headStartToken &&
+	return p.assets.scripts.styled && p.assets.scripts.small && c.Kind == "pow" && c.Difficulty <= headStartBits && len(c.Token) <= headStartToken &&
 		c.AnswerBy == ByCookie && c.Form.Sealed == "" && !strings.HasPrefix(path, p.prefix)
 }

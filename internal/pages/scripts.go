@@ -47,6 +47,7 @@ const lateStates = "downloaded lingering cookies framed moved stuck offline fail
 type scripts struct {
 	joined bool // if not, a theme has replaced a module, and pages load them one by one
 	styled bool // they hold the stylesheet; no theme's template can have left them out
+	small  bool // pow-small.wasm can stand in for pow-simd.wasm, which no theme has replaced
 
 	retry     inlineScript // loads one again
 	headStart inlineScript // does that too, and solves an easy puzzle before one has come
@@ -69,6 +70,7 @@ func joinScripts(files map[string][]byte, ours fs.FS, theme *theme, english *lan
 	// A script's stylesheet would resolve URLs against the page, and overrule
 	// whatever a theme's templates link.
 	s.joined, s.styled = true, !regexp.MustCompile(`(?i)url\(|image-set\(|@import`).Match(files["style.css"])
+	s.small = theme.files["static/pow-simd.wasm"] == nil
 	for name := range theme.files {
 		if _, err := fs.Stat(ours, name); err == nil && path.Ext(name) == ".js" {
 			return scripts{}, nil

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"encoding/hex"
 	"net/http"
 	"regexp"
 	"strings"
@@ -69,15 +70,26 @@ func TestOnlyAnEasyPuzzleThatMayReloadHasAHeadStart(t *testing.T) {
 	holds(t, render(themed.Puzzle, get(), easy()).Body.String(), "!const wasm=", "! defer")
 }
 
+func TestAThemesOwnModuleSolvesEasyPuzzlesToo(t *testing.T) {
+	p := load(t, Options{Theme: folder(t, "static/pow-simd.wasm", "their module")})
+	holds(t, render(p.Puzzle, get(), easy()).Body.String(), "!const wasm=", `/joined/pow"`)
+	holds(t, fetch(t, p, p.assets.folder+joinedFolder+"pow").Body.String(), hex.EncodeToString([]byte("their module")))
+}
+
 func TestAHeadStartLessThanDoublesTheAnswer(t *testing.T) {
 	p := load(t, Options{})
-	size := func(c Puzzle) int {
-		w := render(p.Puzzle, get(), c)
-		w.Header().Write(w.Body)
-		return w.Body.Len()
-	}
-	if with, without := size(easy()), size(pow()); with <= without || with > 2*without {
-		t.Errorf("%d bytes with, and %d without", with, without)
+	for language := range strings.FieldsSeq("ar de en es fr ja pt ru zh") {
+		size := func(c Puzzle) int {
+			r := get()
+			r.Header.Set("Accept-Language", language)
+			w := render(p.Puzzle, r, c)
+			holds(t, w.Body.String(), `lang="`+language)
+			w.Header().Write(w.Body)
+			return w.Body.Len()
+		}
+		if with, without := size(easy()), size(pow()); with <= without || with > 2*without {
+			t.Errorf("%s: %d bytes with, and %d without", language, with, without)
+		}
 	}
 }
 

@@ -4,7 +4,7 @@
 {
   const doc = document, root = doc.documentElement;
   /** @type {any} */
-  const tag = doc.querySelector("script[src*=joined]");
+  const tag = doc.querySelector("[data-joined]");
   let n = 0;
   /** @param {Event} [error] */
   const again = tag.onerror = (error) => {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startGoServer } from "./goserver.mjs";
 import { startRelay } from "./relay.mjs";
-import { arrived, inBrowser, shown, startSite, startUpstream, visit } from "./rig.mjs";
+import { arrived, inBrowser, shown, startSite, startUpstream, tempDir, visit } from "./rig.mjs";
 
 const lines = {
   "a limit on requests": "limit_req zone=visitors burst=2 nodelay;",
@@ -47,6 +47,18 @@ inBrowser("chromium", (test) => {
     await page.evaluateOnNewDocument("delete window.WebAssembly"); // and so the head start
     await visit(page, relay.url("/page"));
     await arrived(page);
+  });
+
+  test("it is our script that is asked for again, whatever a theme's own are called", async (t, page) => {
+    const head = '{{define "head"}}<script src="{{.Static}}joined-up.js"></script>{{template "script" .}}{{end}}';
+    const theme = tempDir(t, { "static/joined-up.js": "", "templates/puzzle.html": head });
+    let refusals = 0;
+    const relay = await startRelay(t, await startSite(t, ["-theme", theme]), {
+      request: ({ url = "" }, response) => url.includes("/joined/") && refusals++ < 1 && response.writeHead(503).end(),
+    });
+    await visit(page, relay.url("/page"));
+    await arrived(page);
+    assert.equal(refusals, 2);
   });
 
   for (const challenge of ["pow", "js-refresh"]) {
