@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	leadIn = 15 * time.Second // for which the regular has been reading when a swarm comes
-
 	directWarmUp = 2 * time.Second
 	directLength = 5 * time.Second
 )
@@ -25,11 +23,9 @@ type bench struct {
 	solver, idleSolver solver
 	key                []byte
 
-	calmBits   int
-	calmSolve  time.Duration // processor time, if a row needs it
-	quiet      *experience
-	quietCores float64
-	direct     map[bool]float64 // cores with no powxy, by whether the swarm mimics people
+	calmBits  int
+	calmSolve time.Duration    // processor time, if a row needs it
+	direct    map[bool]float64 // cores with no powxy, by whether the swarm mimics people
 
 	missed int
 }
@@ -57,16 +53,16 @@ func (b *bench) learnTerms(t testing.TB) {
 	}
 }
 
-// measureQuiet has the honest clients alone behind powxy.
-func (b *bench) measureQuiet(t testing.TB) {
-	daemon := b.startPowxy(t)
-	h := b.honest(t, newSite(daemon.URL), false)
+// measureQuiet has the honest clients alone. Each row does so just before its swarm
+// comes, since a shared host's speed drifts by more than a swarm may slow them.
+func (b *bench) measureQuiet(t testing.TB, h *honest) (q *experience, cores float64) {
 	h.inhabit(time.Duration(len(b.forge.pages)) * thinkTime) // to fill the forge's caches
-	defer b.watch(t, daemon)()
-	b.quiet, b.quietCores, _ = b.count(h, new(attack))
-	if q := b.quiet; q.regular.pages.failed+q.newcomer.pages.failed+q.git.failed+q.builds.failed+q.feeds.failed > 0 {
+	q, cores, _ = b.count(h, new(attack))
+	if q.regular.pages.failed+q.newcomer.pages.failed+q.git.failed+q.builds.failed+q.feeds.failed+q.retried.failed > 0 {
 		t.Fatalf("honest clients fail on the quiet site: %s", q)
 	}
+	b.note("quiet: %.2f cores; %s", cores, q)
+	return q, cores
 }
 
 // count returns what honest clients met with, the forge's cores, and the cores' worth of solving that the attack paid.
@@ -114,7 +110,7 @@ func (b *bench) measure(t testing.TB, r row) {
 	daemon := b.startPowxy(t)
 	s := newSite(daemon.URL)
 	h := b.honest(t, s, r.contested)
-	h.inhabit(leadIn)
+	quiet, quietCores := b.measureQuiet(t, h)
 
 	if r.coldStart {
 		// The regular keeps its pass, but the new daemon has seen nobody.
@@ -135,7 +131,7 @@ func (b *bench) measure(t testing.TB, r row) {
 	b.note("counting starts; so far %s", a)
 	e, cores, paid := b.count(h, a)
 	// Readers who are held up read less, and what they did not take must not excuse the swarm.
-	cores -= b.quietCores * float64(e.pagesRead()) / float64(b.quiet.pagesRead())
+	cores -= quietCores * float64(e.pagesRead()) / float64(quiet.pagesRead())
 	if r.alone {
 		cores = b.forge.cores(b.length)
 	}
@@ -146,7 +142,7 @@ func (b *bench) measure(t testing.TB, r row) {
 	}
 	b.note("%s", a)
 	b.note("%s", e)
-	b.printRow(r, e, max(0, cores), direct, paid)
+	b.printRow(r, e, quiet, max(0, cores), direct, paid)
 }
 
 // note prints a line for -v.

@@ -88,8 +88,6 @@ func measureForge(t testing.TB, f *forge, s solver, o options, rows []row) {
 		b.note("a hoarded pass counts as %s of solving", milliseconds(b.calmSolve))
 	}
 	if slices.ContainsFunc(rows, func(r row) bool { return r.run == nil }) {
-		f.settle()
-		rig.Scope(t, b.measureQuiet)
 		b.printHead()
 	}
 	for _, r := range rows {

@@ -13,7 +13,8 @@ const (
 
 const legend = `cores     the forge's, less the honest clients' on the quiet site / the same swarm's with no powxy
 pays      seconds of native solving for each second taken, at least 1 on cgit
-regular, newcomer   p95 of a page against the quiet site's, solving aside, at most 2x
+quiet     p95 of a page just before the swarm came
+regular, newcomer   p95 of a page against that, solving aside, at most 2x
 solves    the regular's + the newcomers' (a new one every ten pages), and their mean time
 bits      the most that a reader was asked for; calm, unless the swarm has the readers' User-Agent or random ones
 build, feed         mean time against the quiet site's, at most 2.5x, and none fails
@@ -22,18 +23,16 @@ retry     new builds and feed readers that succeed with curl --retry 3, where th
 `
 
 func printColumns(cells ...any) {
-	line := fmt.Sprintf("%-14s %-9s %-17s %-11s %-12s %-12s %-12s %-9s %-10s %-12s %-12s %s", cells...)
+	line := fmt.Sprintf("%-14s %-9s %-17s %-11s %-7s %-12s %-12s %-12s %-9s %-10s %-12s %-12s %s", cells...)
 	fmt.Println(strings.TrimRight(line, " "))
 }
 
 func (b *bench) printHead() {
-	q := b.quiet
-	fmt.Printf("quiet: %.2f cores, a page's p95 %s, a build %s, a feed %s, %d bits\n",
-		b.quietCores, milliseconds(q.p95()), milliseconds(mean(q.builds.times)), milliseconds(mean(q.feeds.times)), b.calmBits)
-	printColumns("row", "cores", "takes", "pays", "regular", "newcomer", "solves", "bits", "git", "build", "feed", "retry")
+	fmt.Printf("calm terms: %d bits\n", b.calmBits)
+	printColumns("row", "cores", "takes", "pays", "quiet", "regular", "newcomer", "solves", "bits", "git", "build", "feed", "retry")
 }
 
-func (b *bench) printRow(r row, e *experience, cores, direct, paid float64) {
+func (b *bench) printRow(r row, e, quiet *experience, cores, direct, paid float64) {
 	pays, retry := "-", "-"
 	if paid > 0 || r.pays {
 		pays = fmt.Sprintf("%.2f", paid/max(cores, 0.01))
@@ -50,17 +49,17 @@ func (b *bench) printRow(r row, e *experience, cores, direct, paid float64) {
 		bits = b.judge(bits, most <= b.calmBits)
 	}
 	page := func(s *samples) string {
-		return b.slowdown(s, percentile(95, s.times), b.quiet.p95(), readerSlowdown)
+		return b.slowdown(s, percentile(95, s.times), quiet.p95(), readerSlowdown)
 	}
-	program := func(s, quiet *samples) string {
-		return b.slowdown(s, mean(s.times), mean(quiet.times), programSlowdown)
+	program := func(s, usual *samples) string {
+		return b.slowdown(s, mean(s.times), mean(usual.times), programSlowdown)
 	}
 	old, fresh := e.regular.solves.times, e.newcomer.solves.times
 	printColumns(r.name, fmt.Sprintf("%.2f/%.2f", cores, direct),
 		b.judge(fmt.Sprintf("%.1f%%/%.0f%%", 100*cores/direct, 100*r.share), cores <= r.share*direct), pays,
-		page(&e.regular.pages), page(&e.newcomer.pages),
+		milliseconds(quiet.p95()), page(&e.regular.pages), page(&e.newcomer.pages),
 		fmt.Sprintf("%d+%d %s", len(old), len(fresh), milliseconds(mean(append(old, fresh...)))), bits,
-		b.judge(e.git.succeeded(), e.git.failed == 0), program(&e.builds, &b.quiet.builds), program(&e.feeds, &b.quiet.feeds), retry)
+		b.judge(e.git.succeeded(), e.git.failed == 0), program(&e.builds, &quiet.builds), program(&e.feeds, &quiet.feeds), retry)
 }
 
 func (b *bench) printLine(r row, met bool, text string) {
