@@ -91,7 +91,7 @@ func (s *Site) Challenges(r Request) bool {
 	now := s.now()
 	s.wake(now)
 	key := s.place(r, who, now)
-	c, estimate := s.cohorts.table[key], s.estimate(r)
+	c, estimate := s.cohorts.table[key], s.estimate(r, s.meter.rule(r.Rule))
 	switch {
 	case key.group.history == returned:
 		return false
@@ -156,14 +156,14 @@ func (s *Site) Enter(r Request) (*Turn, error) {
 }
 
 func (s *Site) arrive(r Request) *Turn {
-	t := &Turn{site: s, class: r.Class, rule: r.Rule, path: s.returns.hash(netip.Prefix{}, r.Client.Host, r.Client.Target.Path)}
+	t := &Turn{site: s, class: r.Class, path: s.returns.hash(netip.Prefix{}, r.Client.Host, r.Client.Target.Path)}
 	who := s.identify(r)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.now()
 	s.wake(now)
-	if s.meter.polls[t.path] == 0 {
-		t.estimate = s.estimate(r)
+	if t.rule = s.meter.rule(r.Rule); s.meter.polls[t.path] == 0 {
+		t.estimate = s.estimate(r, t.rule)
 	}
 	if r.Class == Trusted {
 		s.begin(t, now)

@@ -154,6 +154,7 @@ type party struct {
 	agent   string // "" for a new one each time
 	pause   time.Duration
 	work    func(*rand.Rand) float64
+	rule    string  // "" for the default one
 	target  string  // "" for a new one each time
 	settled bool    // each keeps its address
 	html    bool    // it sends navigations
@@ -224,7 +225,7 @@ func (w *world) act(p *party, home uint32) {
 			address = home
 		}
 		r := w.request(address, p.class, cmp.Or(p.agent, fmt.Sprint(id)), cmp.Or(p.target, fmt.Sprint("/", random.Uint32())))
-		r.Navigation, r.Since = p.html, since
+		r.Navigation, r.Since, r.Rule = p.html, since, cmp.Or(p.rule, r.Rule)
 		var price Price
 		if p.class == Paid {
 			price = s.Price(r)

@@ -101,7 +101,7 @@ func (s *Site) mayStart(t *Turn) bool {
 		return float64(l.strangersRunning()) < places || !t.rank.isHeavy() && !t.ofCrowd && l.running[t.class][t.rank] < 2
 	case s.probe.on && float64(s.meter.running) < s.probe.places:
 		return true
-	case l.balances[t.class][t.rank] <= 0:
+	case l.balances[t.class][t.rank] <= 0 || t.rests(s.ticked):
 		return false
 	case t.rank.isHeavy():
 		// They leave a place free for others, but are never shut out by Git.

@@ -107,7 +107,7 @@ func (l *learner) collect(bursting bool) {
 		}
 		// What a crowd that came just after a request did to it depends on how the upstream queues.
 		if t := x.turn; x.telling && (x.inBurst || float64(x.window.peak) <= 1.3*x.crowd+4) {
-			l.add(kind{t.rule, bits.Len64(uint64(t.bytes)) / 2}, x.crowd, t.used, &x.work)
+			l.add(kind{t.rule.name, bits.Len64(uint64(t.bytes)) / 2}, x.crowd, t.used, &x.work)
 		}
 		return true
 	})

@@ -6,10 +6,6 @@ import (
 )
 
 const (
-	// usualWork is the estimate under a rule that has not been measured.
-	usualWork = 0.05
-	// costWork is the time that one unit of cost= stands for, where we see no times.
-	costWork = 0.02
 	// mostWork bounds what one request is charged.
 	mostWork = 30
 
@@ -22,7 +18,6 @@ const (
 	// A long poll is a request that waits pollWaits typical waits for a small answer.
 	pollWaits = 50
 	maxPolls  = 4096
-	maxRules  = 4096
 )
 
 // A meter follows the requests that the upstream is working on.
@@ -37,14 +32,14 @@ type meter struct {
 	spells     [candidates + 1]usage
 	candidates works
 
-	typical mean               // wait of a request, contention included
-	longest float64            // of the recent silences that ended in an answer
-	rules   map[string]*mean   // work of a request
+	typical mean    // wait of a request, contention included
+	longest float64 // of the recent silences that ended in an answer
+	rules   map[string]*rule
 	polls   map[uint64]float64 // the longest wait of each path that is a long poll
 }
 
 func newMeter() meter {
-	m := meter{typical: mean{value: 0.2}, rules: map[string]*mean{}, polls: map[uint64]float64{}}
+	m := meter{typical: mean{value: 0.2}, rules: map[string]*rule{}, polls: map[uint64]float64{}}
 	for i := range m.candidates {
 		m.candidates[i] = candidate(i)
 	}
@@ -74,26 +69,6 @@ func (m *meter) works() (w works) {
 		w[i] += unhindered
 	}
 	return w
-}
-
-func (m *meter) rule(name string) *mean {
-	work := m.rules[name]
-	if work == nil {
-		if len(m.rules) >= maxRules { // reloads add up
-			clear(m.rules)
-		}
-		work = &mean{value: usualWork}
-		m.rules[name] = work
-	}
-	return work
-}
-
-// estimate returns the work that a request is likely to take.
-func (s *Site) estimate(r Request) float64 {
-	if s.options.Blind {
-		return float64(r.Cost) * costWork
-	}
-	return s.meter.rule(r.Rule).value
 }
 
 // A usage is what a request has had of the upstream.
@@ -213,12 +188,13 @@ func (s *Site) finish(t *Turn, whole bool, now float64) float64 {
 			s.pressure.count(t, work)
 		}
 	default:
-		m.rule(t.rule).add(min(work, t.used.work(cmp.Or(s.capacity(), usualCapacity))))
+		t.rule.work.add(min(work, t.used.work(cmp.Or(s.capacity(), usualCapacity))))
 		s.answeredAfter(t.used.wait)
 		m.typical.add(min(t.used.wait, max(idleAfter/2, 5*m.typical.value)))
 		m.longest = max(m.longest, min(t.longestSilence, 2*max(m.longest, idleAfter/2))) // one very slow page moves it little
 		s.observe(t, now)
 	}
 	s.charge(t, work)
+	s.rest(t, work, now)
 	return work
 }

@@ -70,7 +70,7 @@ func (s *Site) Price(r Request) Price {
 	defer s.mu.Unlock()
 	now := s.now()
 	key := s.place(r, who, now)
-	estimate := s.estimate(r)
+	estimate := s.estimate(r, s.meter.rule(r.Rule))
 	if !s.cohorts.isHeavy(key.group, s.cohorts.table[key], estimate, now) {
 		return Price{}
 	}

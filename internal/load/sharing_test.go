@@ -1,6 +1,7 @@
 package load
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -186,6 +187,38 @@ func TestAHeavyCohortsVerySlowPagesRunOneAtATime(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestARulesVerySlowPagesHaveHalfOfTheHeavyShare(t *testing.T) {
+	const slowPage, minutes = 10, 10
+	simulate(t, &forge{cores: 2}, 1, Options{Capacity: 2}, func(w *world) {
+		began := time.Now()
+		quick := w.join(&party{clients: 16, class: Paid, agent: "swarm", settled: true, work: each(0.1)})
+		time.Sleep(20 * time.Second)
+		slow := w.join(&party{clients: 16, class: Paid, agent: "swarm", settled: true, rule: "compare", work: each(slowPage)})
+		time.Sleep(3 * time.Minute)
+		quick.tally()
+		slow.tally()
+		time.Sleep(minutes * time.Minute)
+		cores := func(p *party, work float64) float64 {
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			return float64(len(p.slow)) * work / (minutes * 60)
+		}
+		// Together they have half a core. The first two seconds of each slow page are ordinary.
+		if s, q := cores(slow, slowPage), cores(quick, 0.1); s > 0.34 || s < 0.1 || q < 0.15 {
+			t.Errorf("slow pages had %.2f cores, and quick ones %.2f", s, q)
+		}
+		// Those who were here before the swarm do not rest with it.
+		for id := range uint32(4) {
+			r, asked := w.request(id, Paid, fmt.Sprint("person ", id), "/compare"), time.Now()
+			r.Rule, r.Since = "compare", began.Add(-time.Hour)
+			if _, served := w.fetch(w.sites[0], r, 0.1); !served || time.Since(asked) > 200*time.Millisecond {
+				t.Errorf("a person was served %t after %v", served, time.Since(asked))
+			}
+			time.Sleep(8 * time.Second)
+		}
+	})
 }
 
 func TestShortBurstsDoNotHoldThePriceUp(t *testing.T) {

@@ -6,7 +6,7 @@ import "time"
 type Turn struct {
 	site     *Site
 	class    Class
-	rule     string
+	rule     *rule
 	path     uint64 // a hash
 	url      uint64 // a hash, with the client's network
 	estimate float64
