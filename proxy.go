@@ -65,7 +65,7 @@ func (p *proxy) identify(r *http.Request, origin client.Origin) (*client.Request
 // r, so that neither a rule nor the upstream sees them.
 func (p *proxy) account(w http.ResponseWriter, r *client.Request) *admit.Account {
 	own, common := p.plan.Cookies.Take(r)
-	agent := r.HTTP.UserAgent()
+	agent := r.Agent
 	if p.config.PassByAddress {
 		own, common, agent = nil, nil, ""
 	}

@@ -75,7 +75,7 @@ func (c *httpCheck) sessionOf(r *client.Request) (session, bool) {
 		return session{}, false
 	}
 	text = r.Origin.Addr.AppendTo(append(text, '\n'))
-	for _, part := range [...]string{r.Host, r.HTTP.UserAgent(), r.HTTP.Header.Get("Authorization")} {
+	for _, part := range [...]string{r.Host, r.Agent, r.HTTP.Header.Get("Authorization")} {
 		text = append(append(text, '\n'), part...)
 	}
 	return sha256.Sum256(text), true

@@ -34,7 +34,7 @@ func (m *Members) renew(w http.ResponseWriter, r *client.Request, forge *Forge) 
 	}
 
 	// Only the client that sent the old cookie may have the new ones.
-	key := session(sha256.Sum256([]byte(strings.Join([]string{r.Host, c.value, r.Origin.Addr.String(), r.HTTP.UserAgent()}, "\n"))))
+	key := session(sha256.Sum256([]byte(strings.Join([]string{r.Host, c.value, r.Origin.Addr.String(), r.Agent}, "\n"))))
 	cookies, _ := m.renewals.Load(r.HTTP.Context(), key, func() ([]*http.Cookie, time.Duration) {
 		cookies := m.signIn(r, forge, c, key)
 		if cookies == nil {

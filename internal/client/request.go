@@ -15,6 +15,7 @@ type Request struct {
 	Origin  Origin
 	Network netip.Prefix // that stands for the client
 	Host    string       // in lower case, without a port
+	Agent   string       // its User-Agent
 	Target  Target
 	Time    time.Time // of its arrival
 }
@@ -22,7 +23,10 @@ type Request struct {
 // NewRequest describes r. It reports false if the target is malformed.
 func NewRequest(r *http.Request, origin Origin, widths Widths, now time.Time) (*Request, bool) {
 	target, ok := ParseTarget(r.RequestURI)
-	return &Request{HTTP: r, Origin: origin, Network: widths.Network(origin.Addr), Host: hosts.Name(r.Host), Target: target, Time: now}, ok
+	return &Request{
+		HTTP: r, Origin: origin, Network: widths.Network(origin.Addr), Host: hosts.Name(r.Host), Agent: first(r.Header, "User-Agent"),
+		Target: target, Time: now,
+	}, ok
 }
 
 // IsNavigation reports whether a person will see the response as a page.

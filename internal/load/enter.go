@@ -38,7 +38,7 @@ func (s *Site) identify(r Request) (who stranger) {
 		return who
 	}
 	c := r.Client
-	who = stranger{agent: c.HTTP.UserAgent(), network: s.returns.hash(c.Network, "", "")}
+	who = stranger{agent: c.Agent, network: s.returns.hash(c.Network, "", "")}
 	who.agentHash = maphash.String(s.returns.seed, who.agent)
 	if r.Class == Unpaid {
 		who.visit = s.returns.hash(c.Network, c.Host, c.Target.URI)
@@ -116,7 +116,7 @@ func (s *Site) Challenges(r Request) bool {
 
 // Challenged notes that a client has been shown a challenge.
 func (s *Site) Challenged(r *client.Request) {
-	s.returns.challenged(s.returns.client(r.Network, r.HTTP.UserAgent()), time.Now())
+	s.returns.challenged(s.returns.client(r.Network, r.Agent), time.Now())
 }
 
 // Enter waits until it is the request's turn, which the caller has to end. The

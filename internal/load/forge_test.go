@@ -177,7 +177,7 @@ func (w *world) request(id uint32, class Class, agent, target string) Request {
 	addr := netip.AddrFrom4([4]byte{byte(id >> 24), byte(id >> 16), byte(id >> 8), byte(id)})
 	parsed, _ := client.ParseTarget(target)
 	return Request{Class: class, Rule: "default", Cost: 1, Client: &client.Request{
-		HTTP: &http.Request{Header: http.Header{"User-Agent": {agent}}}, Network: netip.PrefixFrom(addr, 32), Host: "forge.test", Target: parsed,
+		HTTP: new(http.Request), Agent: agent, Network: netip.PrefixFrom(addr, 32), Host: "forge.test", Target: parsed,
 	}}
 }
 

@@ -93,7 +93,7 @@ func (m *Monitor) Decided(r *client.Request, a admit.Admission, observed bool) {
 	}
 	if log := m.decisions.Load(); log != nil {
 		log.Write(Decision{
-			Time: r.Time, Client: addr, Method: r.HTTP.Method, Host: r.Host, Path: path, Agent: r.HTTP.UserAgent(),
+			Time: r.Time, Client: addr, Method: r.HTTP.Method, Host: r.Host, Path: path, Agent: r.Agent,
 			Rule: a.Rule.Name, Outcome: a.Outcome, Observed: observed,
 		})
 	} else if observed && !a.Outcome.Forwarded() {

@@ -33,8 +33,9 @@ type Recorder struct {
 	upstreamErrors atomic.Uint64
 	difficulty     *histogram
 	settings       atomic.Pointer[Settings]
-	tables         *tables      // nil without a status page
-	step           atomic.Int64 // the newest step of the history that has begun
+	tables         *tables                          // nil without a status page
+	step           atomic.Int64                     // the newest step of the history that has begun
+	known          atomic.Pointer[map[string]*Rule] // a copy of rules, which spares requests the lock
 
 	mu         sync.Mutex
 	rules      map[string]*Rule
@@ -74,14 +75,23 @@ func NewRecorder(now func() time.Time) *Recorder {
 		challenges: make(map[string]*Challenge),
 	}
 	r.settings.Store(new(Settings))
+	r.known.Store(new(map[string]*Rule))
 	return r
 }
 
 // Rule returns the handle for a rule's name, the same one each time.
 func (r *Recorder) Rule(name string) *Rule {
+	if rule := (*r.known.Load())[name]; rule != nil {
+		return rule
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return handle(r.rules, name, func(name string) *Rule { return &Rule{id: uint64(len(r.rules)), name: name} })
+	rule := handle(r.rules, name, func(name string) *Rule { return &Rule{id: uint64(len(r.rules)), name: name} })
+	if len(r.rules) > len(*r.known.Load()) {
+		known := maps.Clone(r.rules)
+		r.known.Store(&known)
+	}
+	return rule
 }
 
 // Challenge returns the handle for a challenge's name, the same one each time.

@@ -87,10 +87,7 @@ func (t *tables) add(step int64, r *client.Request, owners *geo.DB, rule *Rule, 
 			}
 		})
 	}
-	var agent string
-	if values := r.HTTP.Header["User-Agent"]; len(values) > 0 {
-		agent = values[0][:min(len(values[0]), maxName)]
-	}
+	agent := r.Agent[:min(len(r.Agent), maxName)]
 	count(t.agents, maphash.String(t.seed, agent), agent)
 	if rule != nil {
 		count(t.rules, rule.id, rule.name)

@@ -20,9 +20,9 @@ const (
 	onNet
 	onASN
 	onCountry
-	onMethod
 	onQuery
 	onQueryKey
+	onMethod
 	onAgent
 	onHeader
 	onCookie

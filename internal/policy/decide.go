@@ -7,8 +7,8 @@ import (
 )
 
 // Decide appends to buf the `require` rules that r has to satisfy, in order,
-// and then the one rule that decides. It does not allocate for a plainly
-// written request.
+// and then the one rule that decides. It does not allocate for an everyday
+// request.
 func (p *Policy) Decide(r *Request, buf []*Rule) []*Rule {
 	if len(r.RawQuery) > maxQueryBytes {
 		unread := withoutQuery(*r)

@@ -3,8 +3,8 @@ package policy
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 )
 
@@ -54,33 +54,39 @@ func compileGlob(pattern string) glob {
 // literal returns the only text that g matches, if there is just one.
 func (g glob) literal() (string, bool) { return g[0].text, len(g) == 1 && g[0].plain }
 
-func (g glob) match(s string) bool     { return g.run(s, false) }
-func (g glob) matchFold(s string) bool { return g.run(s, true) }
+// lower returns the glob that matches in lower case whatever g matches in any.
+func (g glob) lower() glob {
+	lower := slices.Clone(g)
+	for i := range lower {
+		lower[i].text = string(appendLower(nil, g[i].text))
+	}
+	return lower
+}
 
-// run never backtracks: the first place where a chunk fits is as good as any.
-func (g glob) run(s string, fold bool) bool {
-	s, ok := g[0].cutPrefix(s, fold)
+// match never backtracks: the first place where a chunk fits is as good as any.
+func (g glob) match(s string) bool {
+	s, ok := g[0].cutPrefix(s)
 	if !ok || len(g) == 1 {
 		return ok && s == ""
 	}
-	if s, ok = g[len(g)-1].cutSuffix(s, fold); !ok {
+	if s, ok = g[len(g)-1].cutSuffix(s); !ok {
 		return false
 	}
 	for _, c := range g[1 : len(g)-1] {
-		if s, ok = c.cutFirst(s, fold); !ok {
+		if s, ok = c.cutFirst(s); !ok {
 			return false
 		}
 	}
 	return true
 }
 
-func (c chunk) cutPrefix(s string, fold bool) (rest string, ok bool) {
-	if c.plain && !fold {
+func (c chunk) cutPrefix(s string) (rest string, ok bool) {
+	if c.plain {
 		return strings.CutPrefix(s, c.text)
 	}
 	for _, want := range c.text {
 		got, size := utf8.DecodeRuneInString(s)
-		if size == 0 || got != want && want != anyRune && !(fold && unicode.ToLower(got) == unicode.ToLower(want)) {
+		if size == 0 || got != want && want != anyRune {
 			return "", false
 		}
 		s = s[size:]
@@ -88,8 +94,8 @@ func (c chunk) cutPrefix(s string, fold bool) (rest string, ok bool) {
 	return s, true
 }
 
-func (c chunk) cutSuffix(s string, fold bool) (rest string, ok bool) {
-	if c.plain && !fold {
+func (c chunk) cutSuffix(s string) (rest string, ok bool) {
+	if c.plain {
 		return strings.CutSuffix(s, c.text)
 	}
 	start := len(s)
@@ -97,17 +103,17 @@ func (c chunk) cutSuffix(s string, fold bool) (rest string, ok bool) {
 		_, size := utf8.DecodeLastRuneInString(s[:start])
 		start -= size
 	}
-	_, ok = c.cutPrefix(s[start:], fold)
+	_, ok = c.cutPrefix(s[start:])
 	return s[:start], ok
 }
 
-func (c chunk) cutFirst(s string, fold bool) (rest string, ok bool) {
-	if c.text == "" || c.plain && !fold {
+func (c chunk) cutFirst(s string) (rest string, ok bool) {
+	if c.plain {
 		_, rest, ok = strings.Cut(s, c.text)
 		return rest, ok
 	}
 	for i := range s {
-		if rest, ok = c.cutPrefix(s[i:], fold); ok {
+		if rest, ok = c.cutPrefix(s[i:]); ok {
 			return rest, true
 		}
 	}

@@ -21,9 +21,9 @@ type node struct {
 }
 
 type edge struct {
-	text string
-	glob glob
-	to   *node
+	text        string
+	glob, lower glob
+	to          *node
 }
 
 // A hit is a path condition that holds or may hold. Lists of them are sorted.
@@ -68,7 +68,7 @@ func (n *node) child(segment string) *node {
 	g := compileGlob(segment)
 	text, isLiteral := g.literal()
 	if !isLiteral {
-		return follow(&n.globs, edge{text: segment, glob: g})
+		return follow(&n.globs, edge{text: segment, glob: g, lower: g.lower()})
 	}
 	if n.literals == nil {
 		n.literals = map[string][]edge{}
@@ -118,7 +118,10 @@ func (n *node) lookup(hits []hit, path string) []hit {
 
 func step(next, now []position, segment string) []position {
 	var buf [64]byte
-	var lower []byte
+	lower := segment
+	if folded := appendLower(buf[:0], segment); string(folded) != segment {
+		lower = string(folded)
+	}
 	for _, p := range now {
 		n := p.node
 		if n.loops {
@@ -127,16 +130,11 @@ func step(next, now []position, segment string) []position {
 		if n.star != nil {
 			next = enter(next, n.star, p.verdict)
 		}
-		if n.literals != nil {
-			if lower == nil {
-				lower = appendLower(buf[:0], segment)
-			}
-			for _, e := range n.literals[string(lower)] {
-				next = enter(next, e.to, min(p.verdict, atLeastMaybe(e.text == segment)))
-			}
+		for _, e := range n.literals[lower] {
+			next = enter(next, e.to, min(p.verdict, atLeastMaybe(e.text == segment)))
 		}
 		for i := range n.globs {
-			if e := &n.globs[i]; e.glob.matchFold(segment) {
+			if e := &n.globs[i]; e.lower.match(lower) {
 				next = enter(next, e.to, min(p.verdict, atLeastMaybe(e.glob.match(segment))))
 			}
 		}

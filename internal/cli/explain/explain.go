@@ -74,7 +74,7 @@ func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url st
 	if r.Header = q.header; q.header["Host"] != nil {
 		r.Host = q.header.Get("Host")
 	}
-	request := &client.Request{HTTP: r, Origin: client.Origin{Addr: q.addr, Scheme: r.URL.Scheme}, Host: hosts.Name(r.Host), Target: target}
+	request := &client.Request{HTTP: r, Origin: client.Origin{Addr: q.addr, Scheme: r.URL.Scheme}, Host: hosts.Name(r.Host), Agent: r.UserAgent(), Target: target}
 	if strings.HasPrefix(target.Path, p.Config.Prefix) || p.Captcha != nil && request.Host == p.Config.CaptchaHost {
 		_, err := fmt.Fprintln(out, "allow (powxy serves this itself, and no rule applies)")
 		return err

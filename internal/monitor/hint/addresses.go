@@ -115,7 +115,7 @@ func (w *Addresses) judge(r *client.Request) (Hint, bool) {
 		w.last, w.run, w.agents = addr, 0, nil
 	}
 	w.run++
-	w.agents.add(maphash.String(w.seed, r.HTTP.UserAgent()))
+	w.agents.add(maphash.String(w.seed, r.Agent))
 	if w.run < suspiciousRun || !w.agents.full() || len(w.visitors) > 0 || w.relayed > 0 {
 		return Hint{}, false
 	}

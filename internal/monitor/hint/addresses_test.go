@@ -74,7 +74,7 @@ func see(w *Addresses, n int, peer, headers string) {
 		name, value, _ := strings.Cut(header, ": ")
 		r.Header.Add(name, value)
 	}
-	w.See(&client.Request{HTTP: r, Origin: w.trust.Origin(r)})
+	w.See(&client.Request{HTTP: r, Agent: r.UserAgent(), Origin: w.trust.Origin(r)})
 }
 
 func TestAStrangerCannotAskToBeTrusted(t *testing.T) {
