@@ -21,6 +21,7 @@ type Admission struct {
 	Rule       *Rule         // that decided
 	Option     *Option       // to show, if Challenged; silent if there is none to show
 	RetryAfter time.Duration // when a machine may come again, or 0
+	HadPaid    bool          // it is Busy, and a grant would have paid for it
 
 	since time.Time // when the grant that paid was earned
 }

@@ -20,7 +20,7 @@ type Turn struct {
 func (a *Account) Wait(matched []*policy.Rule, admission Admission) (Admission, *Turn) {
 	busy := func(retryAfter time.Duration) (Admission, *Turn) {
 		a.Refund()
-		return Admission{Outcome: Busy, Rule: admission.Rule, RetryAfter: retryAfter}, nil
+		return Admission{Outcome: Busy, Rule: admission.Rule, RetryAfter: retryAfter, HadPaid: classOf(admission) == load.Paid}, nil
 	}
 	turn := &Turn{account: a}
 	var err error

@@ -19,9 +19,9 @@ import (
 func busyMetrics() []byte {
 	r := newRecorder(nil)
 	for o := range admit.Outcomes {
-		r.decided(visitor(), "blame", o)
+		r.decided(visitor(), "blame", admit.Admission{Outcome: o})
 	}
-	r.decided(visitor(), "odd \"name\"\\\n\xff", admit.Denied)
+	r.decided(visitor(), "odd \"name\"\\\n\xff", admit.Admission{Outcome: admit.Denied})
 	r.Rule("unused")
 	r.Challenge("unused")
 	pow := r.Challenge("pow")

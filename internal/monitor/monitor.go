@@ -89,7 +89,7 @@ func (m *Monitor) Decided(r *client.Request, a admit.Admission, observed bool) {
 	addr, path := r.Origin.Addr, r.Target.Path
 	m.addresses.Load().See(r)
 	if m.counts() {
-		m.Recorder.decided(r, a.Rule.Name, a.Outcome)
+		m.Recorder.decided(r, a.Rule.Name, a)
 	}
 	if log := m.decisions.Load(); log != nil {
 		log.Write(Decision{

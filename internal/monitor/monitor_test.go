@@ -88,8 +88,8 @@ func TestMemoryIsFlatUnderEndlessAddressesAndAgents(t *testing.T) {
 		for i := from; i < from+count/2; i++ {
 			now = now.Add(3 * time.Hour / count)
 			stranger.Origin.Addr, stranger.Network = address(i), netip.PrefixFrom(address(i), 32)
-			stranger.HTTP.Header["User-Agent"][0] = strconv.Itoa(i) + long
-			r.decided(stranger, "default", admit.Metered)
+			stranger.Agent = strconv.Itoa(i) + long
+			r.decided(stranger, "default", admit.Admission{Outcome: admit.Metered})
 			r.worked(stranger, "default", admit.Metered, time.Millisecond)
 		}
 		var stats runtime.MemStats

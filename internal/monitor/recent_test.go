@@ -17,7 +17,7 @@ import (
 
 // serve counts a request, and its work if it has any.
 func serve(r *Recorder, request *client.Request, rule string, o admit.Outcome, work time.Duration) {
-	r.decided(request, rule, o)
+	r.decided(request, rule, admit.Admission{Outcome: o})
 	if work > 0 {
 		r.worked(request, rule, o, work)
 	}

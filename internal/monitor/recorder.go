@@ -130,14 +130,18 @@ func byName[T any](known map[string]*T) []*T {
 }
 
 // decided counts one request. Like worked and solved, it does not allocate.
-func (r *Recorder) decided(request *client.Request, name string, o admit.Outcome) {
+func (r *Recorder) decided(request *client.Request, name string, a admit.Admission) {
 	step, rule, u := r.advance(), r.Rule(name), usage{tally: tally{Requests: 1}}
-	if !o.Forwarded() {
+	if !a.Outcome.Forwarded() {
 		u.KeptOff = 1
 	}
-	rule.outcomes[o].Add(1)
+	kind := trafficOf(a.Outcome)
+	if a.HadPaid {
+		kind = paid
+	}
+	rule.outcomes[a.Outcome].Add(1)
 	r.tables.networks.count(step/stepsPerPeriod, request.Origin.Addr, u.tally)
-	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(o), u)
+	r.tables.add(step, request, r.settings.Load().Geo, rule, kind, u)
 }
 
 // worked counts the upstream's time that a request took. It follows decided, so it need not read the clock.

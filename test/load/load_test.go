@@ -2,8 +2,10 @@
 package load_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -118,6 +120,29 @@ func TestOnlyTheHeavyCohortPaysThePrice(t *testing.T) {
 	for range 10 {
 		reader.Want(200, "/page")
 		time.Sleep(500 * time.Millisecond)
+	}
+}
+
+func TestPassHoldersWhoWaitInVainStayInTheirCohort(t *testing.T) {
+	s := newSite(t, "-capacity", "1", "-admin", "127.0.0.1:0")
+	var refused atomic.Bool
+	s.swarm(func() {
+		c := s.visitor(browser)
+		if c.Pass("/"); c.Get("/page").StatusCode == 503 {
+			refused.Store(true)
+		}
+	})
+	s.until("a pass holder was turned away", refused.Load)
+	type cohort struct {
+		Traffic string
+		KeptOff int
+	}
+	var status struct{ Recent struct{ Cohorts []cohort } }
+	if err := json.Unmarshal([]byte(s.Admin().Get("/status.json").Text), &status); err != nil {
+		t.Fatal(err)
+	}
+	if !slices.ContainsFunc(status.Recent.Cohorts, func(c cohort) bool { return c.Traffic == "paid" && c.KeptOff > 0 }) {
+		t.Errorf("the cohorts are %+v", status.Recent.Cohorts)
 	}
 }
 
