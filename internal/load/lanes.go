@@ -14,6 +14,8 @@ const (
 	lightLimit = 0.6
 	// burst is how many seconds of its share a class can save up.
 	burst = 5
+	// The heavy cohorts wait for a gap in the others' requests, unless there has been none for this long.
+	gapWithin = 1
 
 	// Navigations without a pass have this part of a core, whatever the capacity.
 	navigationShare, navigationBurst = 0.02, 1
@@ -30,7 +32,8 @@ func shareOf(class Class) float64 {
 type lanes struct {
 	waiting []*Turn
 	running counts
-	silent  counts // turns of heavy cohorts that have gone idle before their answer, and may well be at work
+	silent  counts  // turns of heavy cohorts that have gone idle before their answer, and may well be at work
+	busy    float64 // for how long every tick has found a request running
 
 	// A request draws on the balance of its own rank and of every lower one, and starts only
 	// while its own is positive. So a rank has the whole share, less what the higher ones use.
@@ -104,18 +107,27 @@ func (s *Site) mayStart(t *Turn) bool {
 	case l.balances[t.class][t.rank] <= 0 || t.rests(s.ticked):
 		return false
 	case t.rank.isHeavy():
-		// They leave a place free for others, but are never shut out by Git.
-		ahead, silent := l.running.strangers(t.rank, light), l.silent.strangers(0, light)
-		if t.rank == 0 {
-			ahead += silent
-		} else {
-			ahead += l.silent[t.class][t.rank] // a program that retries cannot outwait a very slow page
-		}
-		return ahead == 0 || float64(s.meter.running+silent+2) <= capacity+0.25
+		return s.hasPlaceForHeavy(t)
 	}
 	// On a full forge a light cohort has few places, so that it keeps no other waiting.
 	hasPlace := (t.cohort == nil || float64(t.cohort.running) < capacity/2) && float64(l.running[t.class][t.rank]) < capacity+1
 	return hasPlace || float64(s.meter.running) < capacity+1
+}
+
+// hasPlaceForHeavy leaves a place free for others. Where that leaves none, heavy cohorts
+// go one at a time and between the others' requests, but are never shut out by Git.
+func (s *Site) hasPlaceForHeavy(t *Turn) bool {
+	l := &s.lanes
+	ahead, silent := l.running.strangers(t.rank, light), l.silent.strangers(0, light)
+	switch {
+	case float64(s.meter.running+silent+2) <= s.capacity()+0.25:
+		return true
+	case t.rank == 0 || t.class == Paid && t.rule.silentAt == s.ticked:
+		ahead += silent
+	default:
+		ahead += l.silent[t.class][t.rank] // a program that retries cannot outwait a very slow page
+	}
+	return ahead == 0 && (s.meter.running == 0 || l.busy >= gapWithin)
 }
 
 // goesBefore orders those who wait. Among equals the latest goes first: when not all
@@ -156,6 +168,7 @@ func (s *Site) demote() {
 		s.count(t, 1)
 		if t.idle && t.waiting && !t.answered && t.charged < mostWork {
 			l.silent[t.class][t.rank]++
+			t.rule.silentAt = s.ticked
 		}
 	}
 }

@@ -190,7 +190,7 @@ func TestAHeavyCohortsVerySlowPagesRunOneAtATime(t *testing.T) {
 }
 
 func TestARulesVerySlowPagesHaveHalfOfTheHeavyShare(t *testing.T) {
-	const slowPage, minutes = 10, 10
+	const slowPage, minutes = 7, 10
 	simulate(t, &forge{cores: 2}, 1, Options{Capacity: 2}, func(w *world) {
 		began := time.Now()
 		quick := w.join(&party{clients: 16, class: Paid, agent: "swarm", settled: true, work: each(0.1)})
@@ -206,17 +206,45 @@ func TestARulesVerySlowPagesHaveHalfOfTheHeavyShare(t *testing.T) {
 			return float64(len(p.slow)) * work / (minutes * 60)
 		}
 		// Together they have half a core. The first two seconds of each slow page are ordinary.
-		if s, q := cores(slow, slowPage), cores(quick, 0.1); s > 0.34 || s < 0.1 || q < 0.15 {
+		if s, q := cores(slow, slowPage), cores(quick, 0.1); s > 0.38 || s < 0.1 || q < 0.1 {
 			t.Errorf("slow pages had %.2f cores, and quick ones %.2f", s, q)
 		}
-		// Those who were here before the swarm do not rest with it.
+		// Those who were here before the swarm and are not heavy do not rest with it.
 		for id := range uint32(4) {
 			r, asked := w.request(id, Paid, fmt.Sprint("person ", id), "/compare"), time.Now()
 			r.Rule, r.Since = "compare", began.Add(-time.Hour)
 			if _, served := w.fetch(w.sites[0], r, 0.1); !served || time.Since(asked) > 200*time.Millisecond {
 				t.Errorf("a person was served %t after %v", served, time.Since(asked))
 			}
-			time.Sleep(8 * time.Second)
+			time.Sleep(6 * time.Second)
+		}
+	})
+}
+
+func TestOnASmallForgeHeavyCohortsGoBetweenTheOthers(t *testing.T) {
+	simulate(t, &forge{cores: 2}, 1, Options{Capacity: 2}, func(w *world) {
+		swarm := w.join(&party{clients: 32, class: Paid, agent: "swarm", settled: true, work: each(0.02)})
+		time.Sleep(30 * time.Second)
+		served := func() int {
+			swarm.mu.Lock()
+			defer swarm.mu.Unlock()
+			return len(swarm.slow)
+		}
+		servedBeside := func(work float64) int {
+			time.Sleep(time.Second)
+			before := served()
+			w.fetch(w.sites[0], w.request(1000, Trusted, "git", "/r.git/git-upload-pack"), work)
+			return served() - before
+		}
+		for range 10 {
+			if n := servedBeside(0.6); n > 1 { // which may have been under way
+				t.Errorf("the swarm was served %d times beside a short request", n)
+			}
+		}
+		w.join(&party{clients: 1, class: Trusted, work: each(0.5)})
+		swarm.tally()
+		if time.Sleep(20 * time.Second); served() < 400 {
+			t.Errorf("beside Git that never pauses, the swarm had %d of the 500 pages of its share", served())
 		}
 	})
 }

@@ -107,6 +107,9 @@ func (s *Site) steer(now float64) {
 	s.cohorts.weigh(capacity, now, elapsed)
 	s.demote()
 	s.lanes.refill(capacity, elapsed)
+	if s.lanes.busy += elapsed; s.meter.running == 0 {
+		s.lanes.busy = 0
+	}
 	s.judgePressure(now, elapsed)
 	s.steerProbe(now)
 	s.steerPlaces(now, elapsed)
