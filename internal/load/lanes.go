@@ -122,7 +122,7 @@ func (s *Site) hasPlaceForHeavy(t *Turn) bool {
 	switch {
 	case float64(s.meter.running+silent+2) <= s.capacity()+0.25:
 		return true
-	case t.rank == 0 || t.class == Paid && t.rule.silentAt == s.ticked:
+	case t.rank == 0 || t.class == Paid:
 		ahead += silent
 	default:
 		ahead += l.silent[t.class][t.rank] // a program that retries cannot outwait a very slow page
@@ -168,7 +168,6 @@ func (s *Site) demote() {
 		s.count(t, 1)
 		if t.idle && t.waiting && !t.answered && t.charged < mostWork {
 			l.silent[t.class][t.rank]++
-			t.rule.silentAt = s.ticked
 		}
 	}
 }

@@ -18,8 +18,6 @@ type rule struct {
 	name  string
 	work  mean           // of a request
 	rests [light]float64 // until when, for each rank of the heavy cohorts with a pass
-
-	silentAt float64 // the last tick that found one of a heavy cohort's requests silent
 }
 
 func (m *meter) rule(name string) *rule {
