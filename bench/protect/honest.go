@@ -20,7 +20,7 @@ import (
 const (
 	thinkTime  = 500 * time.Millisecond // a person is slower, but would give too few samples
 	fetchEvery = 3 * time.Second
-	gitEvery   = 5 * time.Second
+	gitEvery   = 4600 * time.Millisecond // out of step with a reader's round, or git would always meet the same page
 
 	giveUpAfter = 45 * time.Second // past the end of the counting
 )
