@@ -10,6 +10,8 @@
 package rig
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"path/filepath"
@@ -114,10 +116,23 @@ func SocketPath(t testing.TB) string {
 }
 
 // FreeAddr returns a loopback address that nothing listens on, for servers that cannot take port 0.
+// Nobody takes it meanwhile: it is below the ports that the system hands out, and the
+// UDP port of the same number is held as a claim, which other test processes see.
 func FreeAddr() string {
-	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
-	defer listener.Close()
-	return listener.Addr().String()
+	const first, count = 20000, 12000
+	for range count {
+		addr := fmt.Sprint("127.0.0.1:", first+rand.IntN(count))
+		claim, err := net.ListenPacket("udp", addr)
+		if err != nil {
+			continue
+		}
+		time.AfterFunc(time.Hour, func() { claim.Close() })
+		if listener, err := net.Listen("tcp", addr); err == nil {
+			listener.Close()
+			return addr
+		}
+	}
+	panic("no port is free on the loopback interface")
 }
 
 // Connect dials "host:port" or "unix:PATH".
