@@ -14,7 +14,6 @@ import (
 
 	"powxy/internal/admit"
 	"powxy/internal/client"
-	"powxy/internal/client/hosts"
 	"powxy/internal/config"
 	"powxy/internal/config/plan"
 	"powxy/internal/policy"
@@ -63,18 +62,11 @@ func (q *Query) Flags() []config.Extra {
 // decides, then any require rules that come before it.
 func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url string) error {
 	url, _, _ = strings.Cut(url, "#")
-	target, ok := client.ParseTarget(url)
-	if strings.HasPrefix(url, "/") {
-		url = "http://localhost" + url
-	}
-	r, err := http.NewRequestWithContext(ctx, q.method, url, nil)
-	if !ok || err != nil {
+	request, ok := q.request(ctx, p, url)
+	if !ok {
 		return fmt.Errorf("cannot make a %s request for %q; give a URL such as https://git.example.org/o/r, or a path", q.method, url)
 	}
-	if r.Header = q.header; q.header["Host"] != nil {
-		r.Host = q.header.Get("Host")
-	}
-	request := &client.Request{HTTP: r, Origin: client.Origin{Addr: q.addr, Scheme: r.URL.Scheme}, Host: hosts.Name(r.Host), Agent: r.UserAgent(), Target: target}
+	target := request.Target
 	if strings.HasPrefix(target.Path, p.Config.Prefix) || p.Captcha != nil && request.Host == p.Config.CaptchaHost {
 		_, err := fmt.Fprintln(out, "allow (powxy serves this itself, and no rule applies)")
 		return err
@@ -92,8 +84,22 @@ func (q *Query) Explain(ctx context.Context, out io.Writer, p *plan.Plan, url st
 	if owners := p.Policy.Geo(); owners != nil {
 		lines = append(lines, describeOwner(q.addr, owners.Lookup(q.addr)))
 	}
-	_, err = fmt.Fprintln(out, strings.Join(append(lines, q.checks...), "\n"))
+	_, err := fmt.Fprintln(out, strings.Join(append(lines, q.checks...), "\n"))
 	return err
+}
+
+// request returns the query for a URL or a path as the daemon would see it.
+func (q *Query) request(ctx context.Context, p *plan.Plan, uri string) (*client.Request, bool) {
+	url := uri
+	if strings.HasPrefix(uri, "/") {
+		url = "http://localhost" + uri
+	}
+	r, err := http.NewRequestWithContext(ctx, q.method, url, nil)
+	if err != nil {
+		return nil, false
+	}
+	r.RequestURI, r.Header, r.Host = uri, q.header, cmp.Or(q.header.Get("Host"), r.Host)
+	return client.NewRequest(r, client.Origin{Addr: q.addr, Scheme: r.URL.Scheme}, p.Config.Widths, p.Services.Now())
 }
 
 // A checker runs the silent checks for real, as the daemon would.
