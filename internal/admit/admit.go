@@ -21,9 +21,14 @@ type Admission struct {
 	Rule       *Rule         // that decided
 	Option     *Option       // to show, if Challenged; silent if there is none to show
 	RetryAfter time.Duration // when a machine may come again, or 0
-	HadPaid    bool          // it is Busy, and a grant would have paid for it
 
-	since time.Time // when the grant that paid was earned
+	since    time.Time // when the grant that paid was earned
+	refunded bool      // a grant paid, but the request waited in vain
+}
+
+// HasPaid reports whether a grant paid for the request, even if it was then refused as busy.
+func (a Admission) HasPaid() bool {
+	return a.Outcome == Passed || a.Outcome == Grace || a.refunded
 }
 
 // ChecksType reports whether the admission holds only for the types of answer that its rule expects.

@@ -20,7 +20,7 @@ type Turn struct {
 func (a *Account) Wait(matched []*policy.Rule, admission Admission) (Admission, *Turn) {
 	busy := func(retryAfter time.Duration) (Admission, *Turn) {
 		a.Refund()
-		return Admission{Outcome: Busy, Rule: admission.Rule, RetryAfter: retryAfter, HadPaid: classOf(admission) == load.Paid}, nil
+		return Admission{Outcome: Busy, Rule: admission.Rule, RetryAfter: retryAfter, refunded: admission.HasPaid()}, nil
 	}
 	turn := &Turn{account: a}
 	var err error
@@ -50,14 +50,11 @@ func (a *Account) Wait(matched []*policy.Rule, admission Admission) (Admission, 
 }
 
 func classOf(admission Admission) load.Class {
-	switch admission.Outcome {
-	case Allowed:
-		return load.Trusted
-	case Passed, Grace:
+	switch {
+	case admission.HasPaid():
 		return load.Paid
-	}
-	// A rule is metered only because we cannot see its answer, which is no reason to make Git wait.
-	if admission.Rule.wasAllow {
+	// A rule that is metered only because we cannot see its answer is no reason to make Git wait.
+	case admission.Outcome == Allowed, admission.Rule.wasAllow:
 		return load.Trusted
 	}
 	return load.Unpaid

@@ -19,9 +19,9 @@ import (
 func busyMetrics() []byte {
 	r := newRecorder(nil)
 	for o := range admit.Outcomes {
-		r.decided(visitor(), "blame", admit.Admission{Outcome: o})
+		r.decided(visitor(), under("blame", o))
 	}
-	r.decided(visitor(), "odd \"name\"\\\n\xff", admit.Admission{Outcome: admit.Denied})
+	r.decided(visitor(), under("odd \"name\"\\\n\xff", admit.Denied))
 	r.Rule("unused")
 	r.Challenge("unused")
 	pow := r.Challenge("pow")
@@ -35,8 +35,8 @@ func busyMetrics() []byte {
 	r.Challenge("session").BackendError()
 	r.Upstream(1500*time.Microsecond, false)
 	r.Upstream(time.Minute, true)
-	r.worked(visitor(), "blame", admit.Grace, 3*time.Second)
-	r.worked(request(visitor().Origin.Addr, "a\"} 1\n\xff"), "blame", admit.Metered, time.Second)
+	r.worked(visitor(), under("blame", admit.Grace), 3*time.Second)
+	r.worked(request(visitor().Origin.Addr, "a\"} 1\n\xff"), under("blame", admit.Metered), time.Second)
 	r.settings.Store(&Settings{Loads: func() []load.Report {
 		return []load.Report{{Upstream: "http://forge", Pressed: true, Capacity: 2.5, Price: 1.5, Running: 3, Waiting: 7}}
 	}})

@@ -89,7 +89,7 @@ func (m *Monitor) Decided(r *client.Request, a admit.Admission, observed bool) {
 	addr, path := r.Origin.Addr, r.Target.Path
 	m.addresses.Load().See(r)
 	if m.counts() {
-		m.Recorder.decided(r, a.Rule.Name, a)
+		m.Recorder.decided(r, a)
 	}
 	if log := m.decisions.Load(); log != nil {
 		log.Write(Decision{
@@ -112,7 +112,7 @@ func (m *Monitor) Solved(r *client.Request, challenge string, took time.Duration
 // Worked takes the upstream's time that a forwarded request took.
 func (m *Monitor) Worked(r *client.Request, a admit.Admission, work time.Duration) {
 	if m.counts() {
-		m.Recorder.worked(r, a.Rule.Name, a.Outcome, work)
+		m.Recorder.worked(r, a, work)
 	}
 }
 

@@ -89,8 +89,8 @@ func TestMemoryIsFlatUnderEndlessAddressesAndAgents(t *testing.T) {
 			now = now.Add(3 * time.Hour / count)
 			stranger.Origin.Addr, stranger.Network = address(i), netip.PrefixFrom(address(i), 32)
 			stranger.Agent = strconv.Itoa(i) + long
-			r.decided(stranger, "default", admit.Admission{Outcome: admit.Metered})
-			r.worked(stranger, "default", admit.Metered, time.Millisecond)
+			r.decided(stranger, under("default", admit.Metered))
+			r.worked(stranger, under("default", admit.Metered), time.Millisecond)
 		}
 		var stats runtime.MemStats
 		runtime.GC()

@@ -67,10 +67,10 @@ func recentUsage(readings []reading) (total, strangers usage) {
 	then, now := &readings[max(len(readings)-1-recentSteps, 0)], &readings[len(readings)-1]
 	var kinds [traffics]usage
 	for o := range admit.Outcomes {
-		n := now.outcomes[o] - then.outcomes[o]
-		kinds[trafficOf(o)].Requests += n
+		n, kind := now.outcomes[o]-then.outcomes[o], &kinds[trafficOf(admit.Admission{Outcome: o})]
+		kind.Requests += n
 		if !o.Forwarded() {
-			kinds[trafficOf(o)].KeptOff += n
+			kind.KeptOff += n
 		}
 	}
 	kinds[paid].Solves = now.solved - then.solved

@@ -13,13 +13,18 @@ import (
 	"powxy/internal/admit"
 	"powxy/internal/client"
 	"powxy/internal/load"
+	"powxy/internal/policy"
 )
+
+func under(rule string, o admit.Outcome) admit.Admission {
+	return admit.Admission{Outcome: o, Rule: &admit.Rule{Rule: policy.Rule{Name: rule}}}
+}
 
 // serve counts a request, and its work if it has any.
 func serve(r *Recorder, request *client.Request, rule string, o admit.Outcome, work time.Duration) {
-	r.decided(request, rule, admit.Admission{Outcome: o})
+	r.decided(request, under(rule, o))
 	if work > 0 {
-		r.worked(request, rule, o, work)
+		r.worked(request, under(rule, o), work)
 	}
 }
 

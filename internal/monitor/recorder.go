@@ -33,9 +33,8 @@ type Recorder struct {
 	upstreamErrors atomic.Uint64
 	difficulty     *histogram
 	settings       atomic.Pointer[Settings]
-	tables         *tables                          // nil without a status page
-	step           atomic.Int64                     // the newest step of the history that has begun
-	known          atomic.Pointer[map[string]*Rule] // a copy of rules, which spares requests the lock
+	tables         *tables      // nil without a status page
+	step           atomic.Int64 // the newest step of the history that has begun
 
 	mu         sync.Mutex
 	rules      map[string]*Rule
@@ -75,23 +74,14 @@ func NewRecorder(now func() time.Time) *Recorder {
 		challenges: make(map[string]*Challenge),
 	}
 	r.settings.Store(new(Settings))
-	r.known.Store(new(map[string]*Rule))
 	return r
 }
 
 // Rule returns the handle for a rule's name, the same one each time.
 func (r *Recorder) Rule(name string) *Rule {
-	if rule := (*r.known.Load())[name]; rule != nil {
-		return rule
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	rule := handle(r.rules, name, func(name string) *Rule { return &Rule{id: uint64(len(r.rules)), name: name} })
-	if len(r.rules) > len(*r.known.Load()) {
-		known := maps.Clone(r.rules)
-		r.known.Store(&known)
-	}
-	return rule
+	return handle(r.rules, name, func(name string) *Rule { return &Rule{id: uint64(len(r.rules)), name: name} })
 }
 
 // Challenge returns the handle for a challenge's name, the same one each time.
@@ -130,25 +120,21 @@ func byName[T any](known map[string]*T) []*T {
 }
 
 // decided counts one request. Like worked and solved, it does not allocate.
-func (r *Recorder) decided(request *client.Request, name string, a admit.Admission) {
-	step, rule, u := r.advance(), r.Rule(name), usage{tally: tally{Requests: 1}}
+func (r *Recorder) decided(request *client.Request, a admit.Admission) {
+	step, rule, u := r.advance(), r.Rule(a.Rule.Name), usage{tally: tally{Requests: 1}}
 	if !a.Outcome.Forwarded() {
 		u.KeptOff = 1
 	}
-	kind := trafficOf(a.Outcome)
-	if a.HadPaid {
-		kind = paid
-	}
 	rule.outcomes[a.Outcome].Add(1)
 	r.tables.networks.count(step/stepsPerPeriod, request.Origin.Addr, u.tally)
-	r.tables.add(step, request, r.settings.Load().Geo, rule, kind, u)
+	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(a), u)
 }
 
 // worked counts the upstream's time that a request took. It follows decided, so it need not read the clock.
-func (r *Recorder) worked(request *client.Request, name string, o admit.Outcome, work time.Duration) {
-	step, rule, u := r.step.Load(), r.Rule(name), usage{Work: uint64(max(work.Microseconds(), 0))}
-	rule.work[trafficOf(o)].Add(u.Work)
-	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(o), u)
+func (r *Recorder) worked(request *client.Request, a admit.Admission, work time.Duration) {
+	step, rule, u := r.step.Load(), r.Rule(a.Rule.Name), usage{Work: uint64(max(work.Microseconds(), 0))}
+	rule.work[trafficOf(a)].Add(u.Work)
+	r.tables.add(step, request, r.settings.Load().Geo, rule, trafficOf(a), u)
 }
 
 // solved counts a good answer, and the time since the challenge was issued.

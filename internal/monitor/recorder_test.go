@@ -46,7 +46,7 @@ func TestAHandleOutlivesAReload(t *testing.T) {
 func TestNamesAreBounded(t *testing.T) {
 	r := newRecorder(nil)
 	for i := range 2 * maxNames {
-		r.decided(visitor(), fmt.Sprint("rule", i), admit.Admission{Outcome: admit.Allowed})
+		r.decided(visitor(), under(fmt.Sprint("rule", i), admit.Allowed))
 	}
 	if n, shared := len(r.rules), r.Rule(otherName).total().Requests; n != maxNames+1 || shared != maxNames {
 		t.Errorf("%d names, of which %s has %d requests", n, otherName, shared)
@@ -59,14 +59,14 @@ func TestNamesAreBounded(t *testing.T) {
 func TestRequestsFallIntoTheirSteps(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRecorder(nil)
-		r.decided(visitor(), "default", admit.Admission{Outcome: admit.Challenged})
+		r.decided(visitor(), under("default", admit.Challenged))
 		time.Sleep(stepLength - 1)
-		r.decided(visitor(), "default", admit.Admission{Outcome: admit.Challenged})
+		r.decided(visitor(), under("default", admit.Challenged))
 		time.Sleep(time.Nanosecond)
-		r.decided(visitor(), "default", admit.Admission{Outcome: admit.Passed})
+		r.decided(visitor(), under("default", admit.Passed))
 		r.Upstream(3*time.Millisecond, false)
 		time.Sleep(2 * stepLength)
-		r.decided(visitor(), "default", admit.Admission{Outcome: admit.Challenged})
+		r.decided(visitor(), under("default", admit.Challenged))
 
 		s := r.status(State{})
 		for name, test := range map[string][2][]uint64{
@@ -92,7 +92,7 @@ func TestOnlyTheLastHourIsShown(t *testing.T) {
 			r := newRecorder(nil)
 			time.Sleep(5 * time.Minute)
 			request := func() {
-				r.decided(visitor(), "default", admit.Admission{Outcome: admit.Denied})
+				r.decided(visitor(), under("default", admit.Denied))
 				r.Challenge("pow").Failed()
 			}
 			request()
@@ -117,7 +117,7 @@ func TestAClockThatGoesBackLosesNothing(t *testing.T) {
 	r := newRecorder(func() time.Time { return now })
 	for _, jump := range []time.Duration{time.Minute, -24 * time.Hour} {
 		now = now.Add(jump)
-		r.decided(visitor(), "default", admit.Admission{Outcome: admit.Allowed})
+		r.decided(visitor(), under("default", admit.Allowed))
 	}
 	if got := total(r.status(State{}).Outcomes[admit.Allowed].Counts); got != 2 {
 		t.Errorf("%d requests, want 2", got)
@@ -131,7 +131,7 @@ func TestConcurrentRequestsAreAllCounted(t *testing.T) {
 		for i := range 8 {
 			group.Go(func() {
 				for j := range 500 {
-					r.decided(visitor(), fmt.Sprint("rule", i%3), admit.Admission{Outcome: admit.Metered})
+					r.decided(visitor(), under(fmt.Sprint("rule", i%3), admit.Metered))
 					time.Sleep(time.Second)
 					if j%100 == i {
 						r.status(State{})

@@ -35,11 +35,11 @@ const (
 
 func (t traffic) String() string { return [traffics]string{"allowed", "unpaid", "paid"}[t] }
 
-func trafficOf(o admit.Outcome) traffic {
-	switch o {
-	case admit.Allowed:
+func trafficOf(a admit.Admission) traffic {
+	switch {
+	case a.Outcome == admit.Allowed:
 		return allowed
-	case admit.Passed, admit.Grace:
+	case a.HasPaid():
 		return paid
 	}
 	return unpaid
