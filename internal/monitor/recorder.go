@@ -95,7 +95,10 @@ func (r *Recorder) Challenge(name string) *Challenge {
 }
 
 func handle[T any](known map[string]*T, name string, create func(string) *T) *T {
-	if known[name] == nil && len(known) >= maxNames {
+	if h := known[name]; h != nil {
+		return h
+	}
+	if len(known) >= maxNames {
 		name = otherName
 	}
 	if known[name] == nil {
