@@ -1,25 +1,19 @@
 package forward
 
 import (
-	"bufio"
-	"context"
 	"errors"
 	"io"
-	"math"
 	"net"
 	"net/http"
-	"net/http/httptrace"
-	"net/textproto"
 	"os"
-	"time"
 )
 
 // maxHead bounds the heads of one answer, interim ones included.
 const maxHead = 1 << 20
 
-// direct carries a plain GET or HEAD on the caller's goroutine. http.Transport
+// direct carries a GET or HEAD on the caller's goroutine. http.Transport
 // hands each request to two further goroutines so that both bodies can flow at
-// once, which costs over a tenth of the rate and gains nothing without a body.
+// once, which gains nothing without a body. docs/performance.md says what this earns.
 type direct struct {
 	general general // carries all other requests
 	idle    idlePool
@@ -59,14 +53,13 @@ func isStale(l *connection, res *http.Response, err error) bool {
 }
 
 func (d *direct) exchange(l *connection, r *http.Request) (*http.Response, error) {
-	detach := context.AfterFunc(r.Context(), l.hangUp)
 	res, err := l.ask(r, d.general.ResponseHeaderTimeout)
 	if err != nil {
-		detach()
+		l.conn.end()
 		l.hangUp()
 		return nil, err
 	}
-	body := &answerBody{source: res.Body, conn: l, detach: detach}
+	body := &answerBody{source: res.Body, conn: l}
 	if !res.Close {
 		body.home = &d.idle
 	}
@@ -78,67 +71,11 @@ func (d *direct) exchange(l *connection, r *http.Request) (*http.Response, error
 	return res, nil
 }
 
-// A connection is one that direct keeps to an upstream.
-type connection struct {
-	conn    *headConn
-	allowed io.LimitedReader // between conn and in
-	in      *bufio.Reader
-	out     *bufio.Writer
-	hangUp  func()
-	isQuiet func() bool // nothing has arrived, and the peer has not closed
-	since   time.Time   // it has been idle
-}
-
-func newConnection(conn *headConn) *connection {
-	l := &connection{conn: conn, out: bufio.NewWriter(conn), hangUp: func() { conn.Close() }, isQuiet: quietness(conn.Conn)}
-	l.allowed.R = conn
-	l.in = bufio.NewReaderSize(&l.allowed, readBufferSize)
-	return l
-}
-
-// ask sends r and returns the final answer, up to its body.
-func (l *connection) ask(r *http.Request, timeout time.Duration) (*http.Response, error) {
-	deadline := time.Now().Add(timeout)
-	if l.allowed.N = maxHead; timeout > 0 {
-		l.conn.SetDeadline(deadline)
-	}
-	l.conn.expectHead()
-	if err := r.Write(l.out); err != nil {
-		return nil, err
-	}
-	if err := l.out.Flush(); err != nil {
-		return nil, err
-	}
-	for {
-		res, err := http.ReadResponse(l.in, r)
-		switch {
-		case err != nil && l.allowed.N == 0:
-			return nil, errors.New("the head of the answer is larger than 1 MiB")
-		case err != nil && timeout > 0 && !time.Now().Before(deadline):
-			return nil, os.ErrDeadlineExceeded // net/http would call the part that came malformed
-		case err != nil:
-			return nil, err
-		case res.StatusCode == http.StatusSwitchingProtocols || res.StatusCode < 100:
-			return nil, errors.New("unexpected status " + res.Status[:3])
-		case res.StatusCode >= 200:
-			l.allowed.N = math.MaxInt64
-			l.conn.SetDeadline(time.Time{})
-			l.conn.restore(res)
-			return res, nil
-		}
-		// This is how ReverseProxy learns of Early Hints.
-		if trace := httptrace.ContextClientTrace(r.Context()); trace != nil && trace.Got1xxResponse != nil {
-			trace.Got1xxResponse(res.StatusCode, textproto.MIMEHeader(res.Header))
-		}
-	}
-}
-
 // An answerBody gives its connection back once it has been read to the end.
 type answerBody struct {
 	source io.Reader
 	conn   *connection
-	home   *idlePool   // nil if the upstream is going to close
-	detach func() bool // from the request's context; false if that has ended
+	home   *idlePool // nil if the upstream is going to close
 }
 
 func (b *answerBody) Read(p []byte) (int, error) {
@@ -163,7 +100,7 @@ func (b *answerBody) finish(whole bool) {
 		return
 	}
 	// Bytes past the end of one answer must never be taken for the next client's.
-	if b.detach() && whole && b.home != nil && l.in.Buffered() == 0 {
+	if l.conn.end() && whole && b.home != nil && l.in.Buffered() == 0 {
 		b.home.put(l)
 	} else {
 		l.hangUp()

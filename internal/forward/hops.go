@@ -26,7 +26,7 @@ type headConn struct {
 	fields  string
 }
 
-// expectHead comes before a request is sent.
+// expectHead comes before the first byte of an answer is scanned.
 func (c *headConn) expectHead() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -35,9 +35,14 @@ func (c *headConn) expectHead() {
 
 func (c *headConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
+	c.scan(p[:n])
+	return n, err
+}
+
+func (c *headConn) scan(p []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for rest, whole := p[:n], true; c.inHead && whole; {
+	for rest, whole := p, true; c.inHead && whole; {
 		var part []byte
 		part, rest, whole = bytes.Cut(rest, []byte{'\n'})
 		if c.line = append(c.line, part[:min(len(part), maxLine-len(c.line))]...); whole {
@@ -45,7 +50,6 @@ func (c *headConn) Read(p []byte) (int, error) {
 			c.line = c.line[:0]
 		}
 	}
-	return n, err
 }
 
 func (c *headConn) endLine(line []byte) {
