@@ -18,8 +18,7 @@ const (
 	// RetryAfter is how long a client that is turned away should stay away.
 	RetryAfter = 2 * time.Second
 
-	maxWait    = 5 * time.Second
-	maxWaiting = 512
+	maxWait = 5 * time.Second
 
 	// A pass marks one who came back if it is this much older than the press, which takes a while to be noticed.
 	headStart = 10 * time.Second
@@ -182,14 +181,13 @@ func (s *Site) arrive(r Request) *Turn {
 	s.pressure.networks.see(who.network, now)
 
 	l := &s.lanes
-	if s.mayStart(t) && !slices.ContainsFunc(l.waiting, s.mayStart) || len(l.waiting) >= maxWaiting && !s.pressure.pressed {
+	if s.mayStart(t) && !slices.ContainsFunc(l.waiting, s.mayStart) {
 		s.begin(t, now)
 		return t
 	}
-	t.ready, t.queued = make(chan struct{}), now
-	l.waiting = append(l.waiting, t)
-	if s.dispatch(now); len(l.waiting) > maxWaiting {
-		l.remove(slices.MaxFunc(l.waiting, goesBefore))
-	}
+	t.queued = now
+	l.add(t)
+	s.dispatch(now)
+	l.trim(!s.pressure.pressed)
 	return t
 }

@@ -1,9 +1,6 @@
 package load
 
-import (
-	"cmp"
-	"slices"
-)
+import "cmp"
 
 const (
 	// The parts of a pressed site's capacity for requests without a pass, and for the
@@ -30,7 +27,7 @@ func shareOf(class Class) float64 {
 
 // lanes hold the strangers who wait, and the accounts of their shares.
 type lanes struct {
-	waiting []*Turn
+	room
 	running counts
 	silent  counts  // turns of heavy cohorts that have gone idle before their answer, and may well be at work
 	busy    float64 // for how long every tick has found a request running
@@ -192,12 +189,4 @@ func (s *Site) dispatch(now float64) {
 func (s *Site) begin(t *Turn, now float64) {
 	t.started, t.rationed = true, s.pressure.pressed && t.class != Trusted
 	s.start(t, now)
-}
-
-// remove ends the wait of t, whether or not it has started.
-func (l *lanes) remove(t *Turn) {
-	if i := slices.Index(l.waiting, t); i >= 0 {
-		l.waiting = slices.Delete(l.waiting, i, i+1)
-		close(t.ready)
-	}
 }

@@ -84,6 +84,7 @@ func (s *Site) judgePressure(now, elapsed float64) {
 		p.pressed, p.since, p.wanted = true, now, now
 		s.probe = probe{due: s.nextRise(now)}
 		s.lanes.fill(s.capacity())
+		s.lanes.dismissBacklog()
 		agent, paid, part := s.cohorts.heaviest()
 		s.options.Log.Warn("the site is pressed, so heavy cohorts wait and pay more", "upstream", s.name,
 			"capacity", math.Round(s.capacity()*10)/10, "heaviest_agent", agent, "with_pass", paid, "percent_of_demand", math.Round(100*part))

@@ -71,7 +71,7 @@ func (s *Site) report() (_ Report, on bool) {
 	return Report{
 		Upstream: s.name, Pressed: s.pressure.pressed, Since: s.timeOf(s.pressure.since), Capacity: s.capacity(),
 		Fixed: s.options.Capacity > 0, Price: min(s.price.bits, float64(s.options.MaxPrice)),
-		Running: s.meter.running, Waiting: len(s.lanes.waiting),
+		Running: s.meter.running, Waiting: len(s.lanes.waiting) + len(s.lanes.backlog),
 	}, !s.options.Off
 }
 
