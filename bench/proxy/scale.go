@@ -57,11 +57,15 @@ func (b *bench) manyConnections() {
 	}
 	var loads []*load
 	for _, count := range []int{most / 10, most} {
-		powxy, _ := b.easy("powxy")
+		// So many requests at once take up to seconds on a full machine, and would press the site.
+		powxy, _ := b.easy("powxy", "-capacity", "off")
 		pass := b.passes(powxy, 1)
 		for _, s := range []server{b.bareProxy(), powxy} {
 			s.name = fmt.Sprintf("%s, %d connections", s.name, count)
-			loads = append(loads, &load{server: s, requests: pass, connections: count, time: time.Duration(2+count/750) * time.Second})
+			loads = append(loads, &load{
+				server: s, requests: pass, connections: count, time: time.Duration(2+count/750) * time.Second,
+				prepare: func(*load) { time.Sleep(time.Duration(count) * 300 * time.Microsecond) }, // there is no room for two rounds' connections
+			})
 		}
 	}
 	s := b.race((b.rounds+2)/3, loads...)
